@@ -9,8 +9,6 @@ import (
 	"log"
 	"reflect"
 
-	"lanyard/ent/migrate"
-
 	"lanyard/ent/apikey"
 	"lanyard/ent/application"
 	"lanyard/ent/authenticator"
@@ -55,8 +53,6 @@ import (
 // Client is the client that holds all ent builders.
 type Client struct {
 	config
-	// Schema is the client for creating, migrating and dropping schema.
-	Schema *migrate.Schema
 	// APIKey is the client for interacting with the APIKey builders.
 	APIKey *APIKeyClient
 	// Application is the client for interacting with the Application builders.
@@ -131,7 +127,6 @@ func NewClient(opts ...Option) *Client {
 }
 
 func (c *Client) init() {
-	c.Schema = migrate.NewSchema(c.driver)
 	c.APIKey = NewAPIKeyClient(c.config)
 	c.Application = NewApplicationClient(c.config)
 	c.Authenticator = NewAuthenticatorClient(c.config)

@@ -9,8 +9,54 @@ import (
 	"entgo.io/ent/entc/gen"
 )
 
+const tables = `{{ define "tables/tables" }}
+{{ with extend $ "Package" "tables" }}{{ template "header" . }}{{ end }}
+
+import "entgo.io/ent/schema/field"
+
+// Table describes a table, for work that goes through them all.
+type Table struct {
+	Name    string
+	Columns []Column
+	// Parents name the tables that its foreign keys refer to.
+	Parents []string
+}
+
+// Column describes a column.
+type Column struct {
+	Name string
+	Type field.Type
+}
+
+// All lists the tables of ent/schema.
+var All = []Table{
+{{- range $.Tables }}
+	{
+		Name: "{{ .Name }}",
+		Columns: []Column{
+		{{- range .Columns }}
+			{"{{ .Name }}", field.{{ .Type.ConstName }}},
+		{{- end }}
+		},
+		Parents: []string{ {{- range .ForeignKeys }}"{{ .RefTable.Name }}", {{ end -}} },
+	},
+{{- end }}
+}
+{{ end }}`
+
 func main() {
-	config := &gen.Config{Features: []gen.Feature{gen.FeatureModifier, gen.FeatureExecQuery}}
+	storage, err := gen.NewStorage("sql")
+	if err != nil {
+		log.Fatal(err)
+	}
+	// ent's own migrator would link Atlas and HCL into the server, which never
+	// calls them but would pay for them in start time and memory.
+	storage.SchemaMode &^= gen.Migrate
+	config := &gen.Config{
+		Storage:   storage,
+		Features:  []gen.Feature{gen.FeatureModifier, gen.FeatureExecQuery},
+		Templates: []*gen.Template{gen.MustParse(gen.NewTemplate("tables").Parse(tables))},
+	}
 	if err := entc.Generate("./schema", config); err != nil {
 		log.Fatal(err)
 	}

@@ -50,6 +50,7 @@ func (Session) Edges() []ent.Edge {
 func (Session) Indexes() []ent.Index {
 	return []ent.Index{
 		index.Fields("user_id"),
+		index.Fields("organization_id"),
 		index.Fields("browser_id").Annotations(entsql.IndexWhere("browser_id IS NOT NULL")),
 		index.Fields("expires_at"),
 	}

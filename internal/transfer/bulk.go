@@ -12,11 +12,10 @@ import (
 
 	"entgo.io/ent/dialect"
 	entsql "entgo.io/ent/dialect/sql"
-	"entgo.io/ent/dialect/sql/schema"
 	"entgo.io/ent/schema/field"
 	"github.com/lib/pq"
 
-	"lanyard/ent/migrate"
+	"lanyard/ent/tables"
 )
 
 // SQLite's driver slows down with more parameters than this in a statement.
@@ -56,10 +55,10 @@ func (t table) insert(ctx context.Context, to executor, postgres bool, rows [][]
 // unnest gives PostgreSQL each column as one array, so that the statement is
 // the same for any number of rows and is parsed once.
 func (t table) unnest(rows [][]any) (source string, args []any, err error) {
-	stored := migrate.Tables[slices.IndexFunc(migrate.Tables, func(other *schema.Table) bool { return other.Name == t.name })]
+	stored := tables.All[slices.IndexFunc(tables.All, func(other tables.Table) bool { return other.Name == t.name })].Columns
 	var arrays []string
 	for i, name := range t.columns {
-		column, _ := stored.Column(name)
+		column := stored[slices.IndexFunc(stored, func(c tables.Column) bool { return c.Name == name })]
 		values := make([]sql.NullString, len(rows))
 		for j, row := range rows {
 			if values[j], err = postgresText(row[i]); err != nil {

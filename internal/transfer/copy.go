@@ -10,12 +10,11 @@ import (
 	"strings"
 	"time"
 
-	"entgo.io/ent/dialect/sql/schema"
 	"entgo.io/ent/schema/field"
 	"github.com/riverqueue/river"
 
 	"lanyard/ent"
-	"lanyard/ent/migrate"
+	"lanyard/ent/tables"
 	"lanyard/internal/store"
 )
 
@@ -31,12 +30,12 @@ func Copy(ctx context.Context, from, to *store.DB) (copied []Copied, err error) 
 	if from.Postgres() || !to.Postgres() {
 		return nil, errors.New("copy goes from SQLite to PostgreSQL only")
 	}
-	tables, err := parentsFirst(migrate.Tables)
+	all, err := parentsFirst(tables.All)
 	if err != nil {
 		return nil, err
 	}
 	var names []string
-	for _, t := range tables {
+	for _, t := range all {
 		names = append(names, `"`+t.Name+`"`)
 	}
 	err = snapshot(ctx, from, func(ctx context.Context, source *ent.Client) error {
@@ -45,11 +44,11 @@ func Copy(ctx context.Context, from, to *store.DB) (copied []Copied, err error) 
 			if _, err := tx.ExecContext(ctx, "LOCK TABLE "+strings.Join(names, ", ")+" IN EXCLUSIVE MODE"); err != nil {
 				return err
 			}
-			if err := requireEmpty(ctx, tx.Client, tables); err != nil {
+			if err := requireEmpty(ctx, tx.Client, all); err != nil {
 				return err
 			}
 			copied = nil
-			for _, t := range tables {
+			for _, t := range all {
 				n, err := copyTable(ctx, source, tx, t)
 				if err != nil {
 					return fmt.Errorf("copying %s: %w", t.Name, err)
@@ -68,10 +67,10 @@ func Copy(ctx context.Context, from, to *store.DB) (copied []Copied, err error) 
 }
 
 // parentsFirst orders tables so that each comes after those that it refers to.
-func parentsFirst(tables []*schema.Table) (ordered []*schema.Table, err error) {
-	for waiting := slices.Clone(tables); len(waiting) > 0; {
-		ready := slices.IndexFunc(waiting, func(t *schema.Table) bool {
-			return !slices.ContainsFunc(t.ForeignKeys, func(key *schema.ForeignKey) bool { return slices.Contains(waiting, key.RefTable) })
+func parentsFirst(all []tables.Table) (ordered []tables.Table, err error) {
+	for waiting := slices.Clone(all); len(waiting) > 0; {
+		ready := slices.IndexFunc(waiting, func(t tables.Table) bool {
+			return !slices.ContainsFunc(waiting, func(other tables.Table) bool { return slices.Contains(t.Parents, other.Name) })
 		})
 		if ready < 0 {
 			return nil, fmt.Errorf("the foreign keys of %s lead in a circle", waiting[0].Name)
@@ -82,8 +81,8 @@ func parentsFirst(tables []*schema.Table) (ordered []*schema.Table, err error) {
 	return ordered, nil
 }
 
-func requireEmpty(ctx context.Context, client *ent.Client, tables []*schema.Table) error {
-	for _, t := range tables {
+func requireEmpty(ctx context.Context, client *ent.Client, all []tables.Table) error {
+	for _, t := range all {
 		switch n, err := count(ctx, client, t); {
 		case err != nil:
 			return err
@@ -94,14 +93,14 @@ func requireEmpty(ctx context.Context, client *ent.Client, tables []*schema.Tabl
 	return nil
 }
 
-func count(ctx context.Context, client *ent.Client, t *schema.Table) (n int, err error) {
+func count(ctx context.Context, client *ent.Client, t tables.Table) (n int, err error) {
 	rows, err := client.QueryContext(ctx, `SELECT count(*) FROM "`+t.Name+`"`)
 	err = eachRow(rows, err, func(rows *sql.Rows) error { return rows.Scan(&n) })
 	return n, err
 }
 
 // copyTable returns the number of rows, having seen that both databases count the same.
-func copyTable(ctx context.Context, source *ent.Client, tx *store.Tx, t *schema.Table) (int, error) {
+func copyTable(ctx context.Context, source *ent.Client, tx *store.Tx, t tables.Table) (int, error) {
 	to := table{name: t.Name}
 	for _, column := range t.Columns {
 		to.columns = append(to.columns, column.Name)

@@ -10,8 +10,8 @@ import (
 	"entgo.io/ent/dialect/sql"
 
 	"lanyard/ent"
-	"lanyard/ent/migrate"
 	"lanyard/ent/setting"
+	"lanyard/ent/tables"
 	"lanyard/internal/secret"
 	"lanyard/internal/store"
 )
@@ -59,7 +59,7 @@ func Reseal(ctx context.Context, db *store.DB, keyring *secret.Keyring) (int, er
 		return 0, err
 	}
 	total := 0
-	for _, table := range migrate.Tables {
+	for _, table := range tables.All {
 		for _, column := range table.Columns {
 			if !strings.HasPrefix(column.Name, sealedPrefix) {
 				continue

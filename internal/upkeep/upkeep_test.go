@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"lanyard/ent"
-	"lanyard/ent/migrate"
+	"lanyard/ent/tables"
 	"lanyard/internal/policy"
 	"lanyard/internal/secret"
 	"lanyard/internal/store"
@@ -130,7 +130,7 @@ func TestEachKeyThatHasSealedIsNeededUntilAReseal(t *testing.T) {
 // Reseal finds sealed values by their column's name.
 func TestEveryBinaryColumnIsSealedOrKnownToBePublic(t *testing.T) {
 	public := []string{"sso_connection.sp_certificate", "passkey.credential"}
-	for _, table := range migrate.Tables {
+	for _, table := range tables.All {
 		for _, column := range table.Columns {
 			name := table.Name + "." + column.Name
 			if column.Type.String() == "[]byte" && !strings.HasPrefix(column.Name, "sealed_") && !slices.Contains(public, name) {

@@ -19,11 +19,11 @@ import (
 	"entgo.io/ent/dialect"
 	entsql "entgo.io/ent/dialect/sql"
 	"entgo.io/ent/dialect/sql/schema"
+	"entgo.io/ent/entc"
+	"entgo.io/ent/entc/gen"
 	"entgo.io/ent/schema/field"
 	_ "github.com/lib/pq"
 	_ "modernc.org/sqlite"
-
-	"lanyard/ent/migrate"
 )
 
 const root = "internal/store/migrations"
@@ -39,29 +39,37 @@ func main() {
 }
 
 func run(ctx context.Context, name, cluster string) error {
+	graph, err := entc.LoadGraph("./ent/schema", &gen.Config{})
+	if err != nil {
+		return err
+	}
+	tables, err := graph.Tables()
+	if err != nil {
+		return err
+	}
 	memory, err := sql.Open("sqlite", "file::memory:?_pragma=foreign_keys(1)")
 	if err != nil {
 		return err
 	}
 	memory.SetMaxOpenConns(1)
 	plans := map[string]string{}
-	if plans["sqlite"], err = plan(ctx, dialect.SQLite, memory, "sqlite"); err != nil {
+	if plans["sqlite"], err = plan(ctx, dialect.SQLite, memory, "sqlite", tables); err != nil {
 		return err
 	}
 
 	// Byte order, as on SQLite: keyset pages and prefix search need it, and it is faster.
-	for _, table := range migrate.Tables {
+	for _, table := range tables {
 		for _, column := range table.Columns {
 			if column.Type == field.TypeString {
 				column.Collation = "C"
 			}
 		}
 	}
-	if err := inScratchDatabase(ctx, cluster, func(db *sql.DB) error { return respellPredicates(ctx, db) }); err != nil {
+	if err := inScratchDatabase(ctx, cluster, func(db *sql.DB) error { return respellPredicates(ctx, db, tables) }); err != nil {
 		return err
 	}
 	err = inScratchDatabase(ctx, cluster, func(db *sql.DB) (err error) {
-		plans["postgres"], err = plan(ctx, dialect.Postgres, db, "postgres")
+		plans["postgres"], err = plan(ctx, dialect.Postgres, db, "postgres", tables)
 		return err
 	})
 	if err != nil || plans["sqlite"]+plans["postgres"] == "" {
@@ -82,15 +90,15 @@ func run(ctx context.Context, name, cluster string) error {
 
 // respellPredicates rewrites each partial index's condition as PostgreSQL
 // reports it. Atlas compares them as text, and would rebuild the index every time.
-func respellPredicates(ctx context.Context, db *sql.DB) error {
+func respellPredicates(ctx context.Context, db *sql.DB, tables []*schema.Table) error {
 	creator, err := schema.NewMigrate(entsql.OpenDB(dialect.Postgres, db))
 	if err != nil {
 		return err
 	}
-	if err := creator.Create(ctx, migrate.Tables...); err != nil {
+	if err := creator.Create(ctx, tables...); err != nil {
 		return err
 	}
-	for _, table := range migrate.Tables {
+	for _, table := range tables {
 		for _, index := range table.Indexes {
 			if index.Annotation == nil || index.Annotation.Where == "" {
 				continue
@@ -110,7 +118,7 @@ func existing(folder string) []string {
 }
 
 // plan replays a folder's migrations on db and returns the SQL still missing.
-func plan(ctx context.Context, dialectName string, db *sql.DB, folder string) (string, error) {
+func plan(ctx context.Context, dialectName string, db *sql.DB, folder string, tables []*schema.Table) (string, error) {
 	for _, path := range existing(folder) {
 		statements, err := os.ReadFile(path)
 		if err != nil {
@@ -126,7 +134,7 @@ func plan(ctx context.Context, dialectName string, db *sql.DB, folder string) (s
 	if err != nil {
 		return "", err
 	}
-	err = differ.Diff(ctx, migrate.Tables...)
+	err = differ.Diff(ctx, tables...)
 	return missing.String(), err
 }
 

@@ -1,0 +1,2 @@
+-- +goose Up
+CREATE INDEX "session_organization_id" ON "session" ("organization_id");
