@@ -76,7 +76,14 @@ func (s *Service) Recent(ctx context.Context, client *ent.Client, by access.Call
 	if err != nil {
 		return Account{}, err
 	}
-	facts, err := Facts(ctx, client, account.Environment, home, account.User, own.Proofs, s.DB.Now())
+	holder, err := ReadHolder(ctx, client, user.ID(account.User.ID))
+	if err != nil {
+		return Account{}, err
+	}
+	if holder.User == nil {
+		return Account{}, fault.Missing("user")
+	}
+	facts, err := Facts(ctx, client, account.Environment, home, holder, own.Proofs, s.DB.Now())
 	if err == nil && !policy.MayChangeCredentials(facts) {
 		err = fault.New(fault.Forbidden, "This change needs a recent sign-in, with your second factor if you have one. Sign in again, then repeat it.").Because(string(policy.SignInTooOld))
 	}

@@ -2,8 +2,12 @@ package credential
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"time"
+
+	"entgo.io/ent/dialect/sql"
 
 	"lanyard/ent"
 	"lanyard/ent/authenticator"
@@ -11,25 +15,51 @@ import (
 	"lanyard/ent/membership"
 	"lanyard/ent/organization"
 	"lanyard/ent/passkey"
+	"lanyard/ent/predicate"
+	"lanyard/ent/user"
 	"lanyard/internal/directory"
 	"lanyard/internal/environment"
 	"lanyard/internal/policy"
+	"lanyard/internal/store"
 )
 
+// Holder is a user with the kinds of second factor that they hold.
+type Holder struct {
+	// User is nil if there is no such user.
+	User              *ent.User
+	MFAOn, HasPasskey bool
+}
+
+// ReadHolder finds a user and their factors in one statement.
+func ReadHolder(ctx context.Context, client *ent.Client, where ...predicate.User) (Holder, error) {
+	const held = "factors"
+	u, err := store.Found(client.User.Query().Where(where...).Modify(func(s *sql.Selector) {
+		owned := func(table string) string { return "SELECT 1 FROM " + table + " WHERE user_id = " + s.C(user.FieldID) }
+		s.AppendSelectExprAs(sql.Raw("CAST(EXISTS ("+owned(authenticator.Table)+" AND confirmed) AS integer) + 2 * CAST(EXISTS ("+owned(passkey.Table)+") AS integer)"), held)
+	}).Only(ctx))
+	if u == nil {
+		return Holder{}, err
+	}
+	value, err := u.Value(held)
+	bits, ok := value.(int64)
+	if !ok {
+		return Holder{}, errors.Join(fmt.Errorf("the database gave a user's factors as %T", value), err)
+	}
+	return Holder{User: u, MFAOn: bits&1 != 0, HasPasskey: bits&2 != 0}, nil
+}
+
 // Facts returns what policy needs to know about a person and their proofs,
-// apart from their organizations. u is nil if the address has no account yet.
-func Facts(ctx context.Context, client *ent.Client, env *environment.Snapshot, home *directory.Home, u *ent.User, proofs policy.Proofs, now time.Time) (policy.Facts, error) {
+// apart from their organizations. h is empty if the address has no account yet.
+func Facts(ctx context.Context, client *ent.Client, env *environment.Snapshot, home *directory.Home, h Holder, proofs policy.Proofs, now time.Time) (policy.Facts, error) {
 	facts := policy.Facts{Now: now, Methods: env.Working, Proofs: proofs, Home: home.Fact()}
 	var err error
+	u := h.User
 	if facts.Connections, err = EnabledConnections(ctx, client, proofs); err != nil || u == nil {
 		return facts, err
 	}
-	facts.Suspended, facts.MailboxProven = u.Suspended, u.EmailVerified
-	if facts.MFAOn, err = client.Authenticator.Query().Where(authenticator.UserID(u.ID), authenticator.Confirmed(true)).Exist(ctx); err != nil {
-		return facts, err
-	}
-	if facts.HasPasskey, err = client.Passkey.Query().Where(passkey.UserID(u.ID)).Exist(ctx); err != nil || !facts.HasPasskey || !env.Offers(policy.Passkey) {
-		return facts, err
+	facts.Suspended, facts.MailboxProven, facts.MFAOn, facts.HasPasskey = u.Suspended, u.EmailVerified, h.MFAOn, h.HasPasskey
+	if !facts.HasPasskey || !env.Offers(policy.Passkey) {
+		return facts, nil
 	}
 	organizations, err := client.Membership.Query().Where(membership.UserID(u.ID), membership.StatusEQ(membership.StatusActive)).
 		QueryOrganization().Select(organization.FieldAuthPolicy).All(ctx)

@@ -18,12 +18,9 @@ import (
 func (s *Service) Throttle(ctx context.Context, environmentID, address string, perPair, perClient, perAccount ratelimit.Rule) ([]ratelimit.Use, error) {
 	client := ratelimit.Client(ctx)
 	uses := []ratelimit.Use{perPair.By(environmentID, address, client), perClient.By(client), perAccount.By(environmentID, address)}
-	if err := s.Limiter.Take(ctx, uses[:2]...); err != nil {
-		return nil, err
-	}
-	limited := s.Limiter.Take(ctx, uses[2])
-	if !fault.Is(limited, fault.RateLimited) {
-		return uses, limited
+	passed, limited := s.Limiter.TakeUntilRefused(ctx, uses...)
+	if len(passed) != len(uses)-1 { // the account's limit did not refuse it
+		return passed, limited
 	}
 	seen, err := s.DB.Session.Query().Where(entsession.HasUserWith(user.EnvironmentID(environmentID), user.Email(address))).
 		Unique(true).Select(entsession.FieldIPAddress).Strings(ctx)
@@ -31,7 +28,7 @@ func (s *Service) Throttle(ctx context.Context, environmentID, address string, p
 		parsed, err := netip.ParseAddr(ip)
 		return err == nil && ratelimit.Network(parsed) == client
 	}) {
-		return uses[:2], err
+		return passed, err
 	}
 	return nil, limited
 }

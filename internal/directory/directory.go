@@ -47,11 +47,16 @@ type Directory struct {
 	hasher       *password.Hasher
 	resolver     *net.Resolver
 	log          *slog.Logger
+
+	oneOrganization, ownOrganizations *store.SharedRead
 }
 
 // New returns the service and registers its worker, so it comes before DB.StartJobs.
 func New(p Parts) *Directory {
-	d := &Directory{p.DB, p.Environments, p.Mail, p.Limiter, p.Hasher, p.Resolver, p.Log}
+	d := &Directory{
+		db: p.DB, environments: p.Environments, mail: p.Mail, limiter: p.Limiter, hasher: p.Hasher, resolver: p.Resolver, log: p.Log,
+		oneOrganization: p.DB.SharedRead(organizationQuery), ownOrganizations: p.DB.SharedRead(ownOrganizationsQuery),
+	}
 	store.Handle(p.DB, river.WorkFunc(d.recheckDomain))
 	return d
 }

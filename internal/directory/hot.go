@@ -33,16 +33,16 @@ ORDER BY m.id LIMIT (SELECT CAST($4 AS integer))`
 )
 
 func (d *Directory) tokensOrganization(ctx context.Context, by access.Caller) (*ent.Organization, error) {
-	rows, err := d.organizations(ctx, organizationQuery, by.OrganizationID, by.EnvironmentID)
+	rows, err := readOrganizations(ctx, d.oneOrganization, by.OrganizationID, by.EnvironmentID)
 	if err != nil || len(rows) == 0 {
 		return nil, err
 	}
 	return rows[0], nil
 }
 
-// organizations runs a query that selects by an id and an environment.
-func (d *Directory) organizations(ctx context.Context, query, recordID, environmentID string) (rows []*ent.Organization, err error) {
-	err = d.db.LookUp(ctx, query, []any{recordID, environmentID}, func(scan store.Scan) error {
+// readOrganizations runs a query that selects by an id and an environment.
+func readOrganizations(ctx context.Context, query *store.SharedRead, recordID, environmentID string) (rows []*ent.Organization, err error) {
+	err = query.LookUp(ctx, []any{recordID, environmentID}, func(scan store.Scan) error {
 		o := &ent.Organization{EnvironmentID: environmentID}
 		var rules []byte
 		if err := scan(&o.ID, &o.CreatedAt, &o.UpdatedAt, &o.Name, &o.ExternalID, (*[]byte)(&o.Metadata), &o.MembersCanInvite, &rules); err != nil {

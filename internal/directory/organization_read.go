@@ -2,7 +2,6 @@ package directory
 
 import (
 	"context"
-	"fmt"
 
 	"entgo.io/ent/dialect/sql"
 
@@ -92,15 +91,14 @@ func (d *Directory) OrganizationsOfUsers(ctx context.Context, by access.Caller, 
 		return nil, err
 	}
 	if len(userIDs) == 1 && userIDs[0] == by.ID && by.RequireAccount() == nil {
-		own, err := d.organizations(ctx, ownOrganizationsQuery, by.ID, by.EnvironmentID)
+		own, err := readOrganizations(ctx, d.ownOrganizations, by.ID, by.EnvironmentID)
 		return map[string][]*ent.Organization{by.ID: own}, err
 	}
 	rows, err := d.db.Organization.Query().Modify(func(s *sql.Selector) {
-		m := sql.Dialect(s.Dialect()).Table(membership.Table).As("m")
-		s.Join(m).On(m.C(membership.FieldOrganizationID), s.C(organization.FieldID)).AppendSelect(m.C(membership.FieldUserID)).
+		m := joinActiveMembers(s)
+		s.AppendSelect(m.C(membership.FieldUserID)).
 			Where(sql.And(
 				sql.In(m.C(membership.FieldUserID), anys(permitted(by, id.User, userIDs, nil))...),
-				sql.EQ(m.C(membership.FieldStatus), membership.StatusActive.String()),
 				visibleMemberships(by, m.C),
 			)).OrderBy(m.C(membership.FieldUserID), m.C(membership.FieldID))
 	}).All(ctx)
@@ -109,11 +107,10 @@ func (d *Directory) OrganizationsOfUsers(ctx context.Context, by access.Caller, 
 	}
 	byUser := make(map[string][]*ent.Organization, len(userIDs))
 	for _, row := range rows {
-		member, err := row.Value(membership.FieldUserID)
+		userID, err := joinedText(row, membership.FieldUserID)
 		if err != nil {
 			return nil, err
 		}
-		userID := fmt.Sprintf("%s", member) // a string or bytes, by driver
 		byUser[userID] = append(byUser[userID], row)
 	}
 	return byUser, nil

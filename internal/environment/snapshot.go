@@ -27,6 +27,7 @@ type Service struct {
 	db      *store.DB
 	keyring *secret.Keyring
 	baseURL string
+	apiKey  *store.SharedRead
 
 	snapshots sync.Map // environment id → *Snapshot
 	origins   sync.Map // allowed origin → when to ask again
@@ -34,7 +35,7 @@ type Service struct {
 
 // New returns the service. baseURL has no trailing slash.
 func New(db *store.DB, keyring *secret.Keyring, baseURL string) *Service {
-	return &Service{db: db, keyring: keyring, baseURL: baseURL}
+	return &Service{db: db, keyring: keyring, baseURL: baseURL, apiKey: db.SharedRead("SELECT id, environment_id FROM api_key WHERE key_hash = $1")}
 }
 
 // BaseURL returns the address from which every link and audience is built.

@@ -2,6 +2,8 @@ package ratelimit
 
 import (
 	"errors"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -55,8 +57,7 @@ func TestSuccessesThatShareCountersAreAllRefunded(t *testing.T) {
 		limiter := New(db, newKeyring(t), true)
 		var all sync.WaitGroup
 		for i := range rule.Max {
-			uses := []Use{rule.By("a"), rule.By("b"), rule.By("c")}
-			uses[0], uses[i%3] = uses[i%3], uses[0]
+			uses := slices.Delete([]Use{rule.By("a"), rule.By("b"), rule.By("c"), rule.By("d")}, i%4, i%4+1)
 			all.Go(func() {
 				for range 10 {
 					if err := errors.Join(limiter.Take(t.Context(), uses...), limiter.Refund(t.Context(), uses...)); err != nil {
@@ -66,8 +67,28 @@ func TestSuccessesThatShareCountersAreAllRefunded(t *testing.T) {
 			})
 		}
 		all.Wait()
-		if empty := db.RateCounter.Query().Where(ratecounter.Uses(0)).CountX(t.Context()); empty != 3 {
-			t.Errorf("%d of 3 counters are back at 0", empty)
+		if empty := db.RateCounter.Query().Where(ratecounter.Uses(0)).CountX(t.Context()); empty != 4 {
+			t.Errorf("%d of 4 counters are back at 0", empty)
+		}
+	})
+}
+
+func TestUsesAfterRefusedOneAreNotCounted(t *testing.T) {
+	testkit.Databases(t, func(t *testing.T, url string) {
+		db := storetest.Open(t, url, nil)
+		wide, narrow := Rule{Name: "wide", Max: 9, Window: time.Hour, Always: true}, Rule{Name: "narrow", Max: 1, Window: time.Hour, Always: true}
+		limiter := New(db, newKeyring(t), false)
+		uses := []Use{{rule: Rule{Name: "turned off"}}, wide.By("before"), narrow.By("jane"), wide.By("after")}
+		for i, want := range []int{4, 2, 2} {
+			passed, err := limiter.TakeUntilRefused(t.Context(), uses...)
+			if !slices.Equal(passed, uses[:want]) || (i == 0) != (err == nil) || i > 0 && !strings.Contains(err.Error(), "narrow") {
+				t.Errorf("try %d: %d passed, want %d: %v", i+1, len(passed), want, err)
+			}
+		}
+		for i, want := range []int{3, 1, 1} {
+			if got := db.RateCounter.GetX(t.Context(), limiter.key(uses[i+1])).Uses; got != want {
+				t.Errorf("%s has %d uses, want %d", uses[i+1].subject, got, want)
+			}
 		}
 	})
 }

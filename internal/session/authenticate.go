@@ -53,7 +53,7 @@ func (s *Service) Authenticate(ctx context.Context, bearer string) (Viewer, erro
 		role     sql.NullString
 		metadata []byte
 	)
-	err = s.db.LookUpRow(ctx, viewerQuery, []any{claims.sessionID, claims.organizationID},
+	err = s.viewer.Row(ctx, []any{claims.sessionID, claims.organizationID},
 		&row.EndReason, &row.IdleExpiresAt, &row.ExpiresAt, &row.Confined, &revision, &role,
 		&user.Email, &user.EmailVerified, &user.FirstName, &user.LastName, &user.ExternalID, &metadata, &user.Suspended,
 		&user.PasswordSetAt, &user.CreatedAt, &user.UpdatedAt)

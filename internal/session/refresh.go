@@ -88,25 +88,37 @@ func (s *Service) Replay(ctx context.Context, row *ent.Session, t Token, organiz
 	return Token{}, fault.New(fault.Unauthenticated, "That refresh token was just replaced by one for another organization. Use the newer token.").Because("token_replaced")
 }
 
-// Rotate replaces the token of row as it was read, and sets the session's
-// terms. It reports false if another request changed the session first. t is
-// the token presented; if it has been replaced since (a switch that waited for
-// MFA), the successor is random, since t's own has been handed out.
-func (s *Service) Rotate(ctx context.Context, client *ent.Client, env *environment.Snapshot, row *ent.Session, t Token, terms Terms) (Token, bool, error) {
-	now := s.db.Now()
-	next := Token{t.SessionID, t.chain, s.keyring.MAC(successorPurpose, t.String())}
-	if !t.Current(row) {
-		next.link = secret.Token("")
-	}
-	update := client.Session.Update().Where(session.ID(row.ID), session.TokenHash(row.TokenHash), session.EndReason("")).
+// Rotate replaces the token of a row that tx has read, and sets the session's terms.
+func (s *Service) Rotate(ctx context.Context, tx *store.Tx, env *environment.Snapshot, row *ent.Session, t Token, terms Terms) (Token, error) {
+	next, now := s.successor(row, t), s.db.Now()
+	return next, tx.Session.Update().Where(session.ID(row.ID)).
 		SetTokenHash(next.hash()).SetPreviousHash(row.TokenHash).SetPreviousOrganizationID(OrganizationOf(row)).
 		SetRotatedAt(now).SetIdleExpiresAt(now.Add(env.SessionIdleLifetime())).
-		SetNillableOrganizationID(orNil(terms.OrganizationID)).SetConfined(terms.Confined)
-	if terms.Proofs != nil {
-		update.SetProofs(terms.Proofs)
+		SetNillableOrganizationID(orNil(terms.OrganizationID)).SetConfined(terms.Confined).SetProofs(terms.Proofs).Exec(ctx)
+}
+
+// Every refresh runs this, so it is hand-written and shares its commit.
+const (
+	renewalChange    = `previous_hash = $2, token_hash = $3, previous_organization_id = $4, rotated_at = $5, idle_expires_at = $6, confined = $7`
+	renewalCondition = `token_hash = $2 AND end_reason = ''`
+)
+
+// Renew is Rotate for a refresh, which keeps the organization and the proofs and
+// needs no transaction. It reports false if the session has changed since row was read.
+func (s *Service) Renew(ctx context.Context, env *environment.Snapshot, row *ent.Session, t Token, confined bool) (Token, bool, error) {
+	next, now := s.successor(row, t), s.db.Now()
+	renewed, err := s.renewal.Exec(ctx, row.ID, row.TokenHash, next.hash(), OrganizationOf(row), now, now.Add(env.SessionIdleLifetime()), confined)
+	return next, renewed, err
+}
+
+// successor follows from the token presented, so that Replay can find it again.
+// If that has been replaced since (a switch that waited for MFA), the successor
+// is random, since t's own has been handed out.
+func (s *Service) successor(row *ent.Session, t Token) Token {
+	if !t.Current(row) {
+		return Token{t.SessionID, t.chain, secret.Token("")}
 	}
-	changed, err := update.Save(ctx)
-	return next, changed == 1, err
+	return Token{t.SessionID, t.chain, s.keyring.MAC(successorPurpose, t.String())}
 }
 
 // RevokeToken ends the session of a refresh or access token that belongs to

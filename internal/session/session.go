@@ -29,11 +29,16 @@ type Service struct {
 	keyring      *secret.Keyring
 	environments *environment.Service
 	verified     verifiedTokens
+	viewer       *store.SharedRead
+	renewal      *store.SharedUpdate
 }
 
 // New returns the service.
 func New(db *store.DB, keyring *secret.Keyring, environments *environment.Service) *Service {
-	return &Service{db: db, keyring: keyring, environments: environments}
+	return &Service{
+		db: db, keyring: keyring, environments: environments,
+		viewer: db.SharedRead(viewerQuery), renewal: db.SharedUpdate(session.Table, renewalChange, renewalCondition),
+	}
 }
 
 // EndReason says why a session was ended. Programs may rely on these words.

@@ -112,7 +112,7 @@ func (f *flow) mustUseSSO(ctx context.Context) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	facts, err := credential.Facts(ctx, client, f.env, home, nil, f.Person.Proofs, f.s.DB.Now())
+	facts, err := credential.Facts(ctx, client, f.env, home, credential.Holder{}, f.Person.Proofs, f.s.DB.Now())
 	return demandsSSO(policy.Decide(facts)), err
 }
 

@@ -79,7 +79,10 @@ func (s *Service) Authorize(ctx context.Context, browser *Browser, query url.Val
 	return step, err
 }
 
-var pkceValue = regexp.MustCompile(`^[A-Za-z0-9._~-]{43,128}$`)
+var unreserved = regexp.MustCompile(`^[A-Za-z0-9._~-]+$`)
+
+// pkceValue reports whether s has the form of RFC 7636's verifiers and challenges.
+func pkceValue(s string) bool { return len(s) >= 43 && len(s) <= 128 && unreserved.MatchString(s) }
 
 // checkAuthorization returns the OAuth error for a request, or "".
 func checkAuthorization(app *ent.Application, query url.Values) (code, description string) {
@@ -103,7 +106,7 @@ func checkAuthorization(app *ent.Application, query url.Values) (code, descripti
 		return "invalid_request", "Only response_mode=query is supported."
 	case challenge == "" && app.Type == application.TypePublic:
 		return "invalid_request", "A public application must send a PKCE code_challenge."
-	case challenge != "" && (query.Get("code_challenge_method") != "S256" || !pkceValue.MatchString(challenge)):
+	case challenge != "" && (query.Get("code_challenge_method") != "S256" || !pkceValue(challenge)):
 		return "invalid_request", "Send a code_challenge of 43 characters with code_challenge_method=S256."
 	case slices.Contains(prompts, "none") && query.Get("prompt") != "none":
 		return "invalid_request", "prompt=none goes with no other value."

@@ -102,7 +102,7 @@ func (g grant) check(clientID, redirectURI, verifier string) error {
 		return badCode("The redirect_uri is not that of the authorization request.")
 	case challenge == "" && verifier != "": // an attacker stripped the challenge
 		return badCode("The authorization request had no code_challenge.")
-	case challenge != "" && (!pkceValue.MatchString(verifier) || !secret.Equal(challenge, oauth2.S256ChallengeFromVerifier(verifier))):
+	case challenge != "" && (!pkceValue(verifier) || !secret.Equal(challenge, oauth2.S256ChallengeFromVerifier(verifier))):
 		return badCode("The code_verifier does not match the code_challenge.")
 	}
 	return nil

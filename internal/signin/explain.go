@@ -164,10 +164,11 @@ func (s *Service) mayExplain(ctx context.Context, by access.Caller, address emai
 // method's own code does. A fault says why it would yield none.
 func (f *flow) suppose(ctx context.Context, method policy.Method) error {
 	client, p := f.s.DB.Client, &f.Person
-	u, err := directory.UserByAddress(ctx, client, f.env.ID, p.Email)
+	holder, err := f.readHolder(ctx, client)
 	if err != nil {
 		return err
 	}
+	u := holder.User
 	if method != policy.SSO {
 		if sso, err := f.mustUseSSO(ctx); sso || err != nil {
 			return err
@@ -187,11 +188,7 @@ func (f *flow) suppose(ctx context.Context, method policy.Method) error {
 			return lacks("password")
 		}
 	case policy.Passkey:
-		facts, err := credential.Facts(ctx, client, f.env, nil, u, nil, f.s.DB.Now())
-		if err != nil {
-			return err
-		}
-		if !facts.HasPasskey {
+		if !holder.HasPasskey {
 			return lacks("passkey")
 		}
 	default:

@@ -121,7 +121,7 @@ func (f *flow) commitSeats(ctx context.Context, st *standing, by access.Caller, 
 		switch {
 		case s.invitation != nil:
 			_, err = directory.UseInvitation(ctx, f.tx, by, f.env, s.invitation, u)
-		case s.membership == nil:
+		case s.membershipID == "":
 			_, err = directory.Join(ctx, f.tx, by, f.env, u, s.organization.ID, s.role, s.via)
 		default:
 			err = f.followGroups(ctx, st, s)
@@ -156,13 +156,14 @@ func (f *flow) followGroups(ctx context.Context, st *standing, s *seat) error {
 		if role == s.role || !concerned || !f.env.Roles.Covers(held, s.role) {
 			continue
 		}
-		if err := directory.AssignRole(ctx, f.tx, access.SystemIn(f.env.ID), s.membership, role); err != nil {
+		member, err := f.tx.Membership.Get(ctx, s.membershipID)
+		if err != nil {
 			return err
 		}
-		if s.membership, err = f.tx.Membership.Get(ctx, s.membership.ID); err != nil {
+		if err := directory.AssignRole(ctx, f.tx, access.SystemIn(f.env.ID), member, role); err != nil {
 			return err
 		}
-		s.role = s.membership.Role
+		s.role = member.Role // which stays, for the last owner
 	}
 	return nil
 }

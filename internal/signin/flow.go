@@ -10,6 +10,7 @@ import (
 	"lanyard/ent/application"
 	entflow "lanyard/ent/flow"
 	"lanyard/internal/access"
+	"lanyard/internal/credential"
 	"lanyard/internal/directory"
 	"lanyard/internal/environment"
 	"lanyard/internal/event"
@@ -32,6 +33,8 @@ type flow struct {
 
 	// tx is nil while a flow is only being read.
 	tx *store.Tx
+	// justRead spares the next gather a read that tx has made, with no write since.
+	justRead credential.Holder
 	// mayMail is the address whose allowance of mail this call has drawn on.
 	mayMail string
 	// looking says that the call changes nothing, so a refusal is not a new event.

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"lanyard/ent"
+	"lanyard/ent/user"
 	"lanyard/internal/credential"
 	"lanyard/internal/directory"
 	"lanyard/internal/fault"
@@ -66,18 +67,21 @@ func (f *flow) wrongPassword(ctx context.Context, u *ent.User) error {
 // passwordStands refuses a password that was replaced while it was being
 // checked, and stores its new hash if it has one.
 func (f *flow) passwordStands(ctx context.Context, checked *ent.User, rehashed string) (bool, error) {
-	u, err := store.Found(f.tx.User.Get(ctx, checked.ID))
+	holder, err := credential.ReadHolder(ctx, f.tx.Client, user.ID(checked.ID))
 	if err != nil {
 		return false, err
 	}
+	u := holder.User
 	// Another sign-in may have rehashed it, which leaves the time that it was set alone.
 	if u == nil || u.PasswordHash != checked.PasswordHash &&
 		(u.PasswordSetAt == nil || checked.PasswordSetAt == nil || !u.PasswordSetAt.Equal(*checked.PasswordSetAt)) {
 		return false, credential.WrongPassword()
 	}
-	if rehashed != "" {
-		err = f.tx.User.UpdateOne(u).SetPasswordHash(rehashed).SetUpdatedAt(u.UpdatedAt).Exec(ctx)
+	if rehashed == "" {
+		f.justRead = holder
+		return true, nil
 	}
+	err = f.tx.User.UpdateOne(u).SetPasswordHash(rehashed).SetUpdatedAt(u.UpdatedAt).Exec(ctx)
 	return err == nil, err
 }
 

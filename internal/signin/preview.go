@@ -21,6 +21,7 @@ import (
 	"lanyard/internal/limit"
 	"lanyard/internal/policy"
 	"lanyard/internal/session"
+	"lanyard/internal/store"
 )
 
 const previewBatch = 1000
@@ -73,7 +74,7 @@ func (s *Service) PreviewPolicy(ctx context.Context, by access.Caller, in direct
 
 	for after := ""; ; {
 		batch, err := s.DB.Membership.Query().Where(membership.OrganizationID(organization.ID), membership.StatusEQ(membership.StatusActive), membership.IDGT(after)).
-			Order(membership.ByID()).Limit(previewBatch).WithUser().All(ctx)
+			Order(store.FirstRows("id", previewBatch)).WithUser().All(ctx)
 		if err != nil || len(batch) == 0 {
 			if directory.CheckMembers(by, organization.ID) != nil { // a set-up link learns how many, and not who
 				v.MustUseSSO.First, v.MustEnrollMFA.First, v.LockedOut.First = nil, nil, nil

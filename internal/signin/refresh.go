@@ -70,7 +70,7 @@ func (s *Service) refresh(ctx context.Context, client Client, token session.Toke
 	}
 	if current {
 		var rotated bool
-		token, rotated, err = s.Sessions.Rotate(ctx, s.DB.Single, env, row, token, session.Terms{Confined: decision.Confined})
+		token, rotated, err = s.Sessions.Renew(ctx, env, row, token, decision.Confined)
 		if err != nil {
 			return nil, err
 		}
@@ -92,7 +92,11 @@ func (s *Service) refuseUnknown(ctx context.Context, client Client) error {
 
 // Frontends refresh all day, so the facts that can admit a refresh are one
 // hand-written statement. It leaves out those that only choose between refusals.
-func refreshQuery(domainOfAddress string) string {
+func refreshQuery(db *store.DB) string {
+	domainOfAddress := `substr(u.email, instr(u.email, '@') + 1)`
+	if db.Postgres() {
+		domainOfAddress = `split_part(u.email, '@', 2)`
+	}
 	return `SELECT s.environment_id, s.user_id, s.application_id, s.organization_id, s.proofs, s.scope,
 	s.chain_hash, s.token_hash, s.previous_hash, s.previous_organization_id, s.rotated_at,
 	s.idle_expires_at, s.expires_at, s.end_reason, e.revision,
@@ -109,23 +113,14 @@ LEFT JOIN organization home ON home.id = d.organization_id
 WHERE s.id = $1 AND s.application_id IS NOT NULL`
 }
 
-var (
-	refreshOnPostgres = refreshQuery(`split_part(u.email, '@', 2)`)
-	refreshOnSQLite   = refreshQuery(`substr(u.email, instr(u.email, '@') + 1)`)
-)
-
 func (s *Service) readForRefresh(ctx context.Context, sessionID string) (row *ent.Session, revision string, st *standing, err error) {
-	query := refreshOnSQLite
-	if s.DB.Postgres() {
-		query = refreshOnPostgres
-	}
 	var (
 		u                        ent.User
 		role, name, homeID       sql.NullString
 		proofs, rules, homeRules []byte
 	)
 	row, st = &ent.Session{ID: sessionID}, &standing{user: &u}
-	err = s.DB.LookUpRow(ctx, query, []any{sessionID},
+	err = s.refreshFacts.Row(ctx, []any{sessionID},
 		&row.EnvironmentID, &row.UserID, &row.ApplicationID, &row.OrganizationID, &proofs, &row.Scope,
 		&row.ChainHash, &row.TokenHash, &row.PreviousHash, &row.PreviousOrganizationID, &row.RotatedAt,
 		&row.IdleExpiresAt, &row.ExpiresAt, &row.EndReason, &revision,

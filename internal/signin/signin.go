@@ -61,6 +61,8 @@ type Service struct {
 	links      ticket.Book[MailedLink]
 	handOvers  ticket.Book[state]
 	challenges ticket.Book[challenge]
+
+	refreshFacts *store.SharedRead
 }
 
 // New returns the service.
@@ -72,6 +74,8 @@ func New(p Parts) *Service {
 		links:      ticket.NewBook[MailedLink](p.DB, p.Keyring, "mailed link", CodeLifetime),
 		handOvers:  ticket.NewBook[state](p.DB, p.Keyring, "hand-over", handOverLifetime),
 		challenges: ticket.NewBook[challenge](p.DB, p.Keyring, "passkey login", passkey.Lifetime),
+
+		refreshFacts: p.DB.SharedRead(refreshQuery(p.DB)),
 	}
 }
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"lanyard/ent"
-	"lanyard/ent/membership"
+	"lanyard/ent/user"
 	"lanyard/internal/access"
 	"lanyard/internal/credential"
 	"lanyard/internal/directory"
@@ -29,10 +29,10 @@ type standing struct {
 type seat struct {
 	organization *ent.Organization
 	role         string
-	// membership is nil if they are about to join: by invitation if that is set, else via.
-	membership *ent.Membership
-	invitation *ent.Invitation
-	via        string
+	// membershipID is empty if they are about to join: by invitation if that is set, else via.
+	membershipID string
+	invitation   *ent.Invitation
+	via          string
 }
 
 func (st *standing) seat(organizationID string) *seat {
@@ -59,10 +59,12 @@ func (f *flow) gather(ctx context.Context, client *ent.Client) (*standing, error
 			return nil, err
 		}
 	}
+	var holder credential.Holder
 	if len(p.Proofs) > 0 {
-		if st.user, err = f.settleUser(ctx, client); err != nil {
+		if holder, err = f.settleUser(ctx, client); err != nil {
 			return nil, err
 		}
+		st.user = holder.User
 	}
 	if f.Code != nil && f.Code.Purpose == Link && p.Unproven == nil {
 		f.Code = nil
@@ -71,7 +73,7 @@ func (f *flow) gather(ctx context.Context, client *ent.Client) (*standing, error
 	if p.Unproven != nil {
 		proofs = proofs.With(p.Unproven.Proof)
 	}
-	if st.facts, err = credential.Facts(ctx, client, f.env, st.home, st.user, proofs, now); err != nil {
+	if st.facts, err = credential.Facts(ctx, client, f.env, st.home, holder, proofs, now); err != nil {
 		return nil, err
 	}
 	st.facts.MailboxProven = (st.facts.MailboxProven || p.MailboxProven) && p.Unproven == nil
@@ -94,34 +96,42 @@ func (f *flow) gather(ctx context.Context, client *ent.Client) (*standing, error
 
 // settleUser returns the person's user, having dropped their proofs if the
 // session that those came from has ended or the address has changed hands.
-func (f *flow) settleUser(ctx context.Context, client *ent.Client) (*ent.User, error) {
+func (f *flow) settleUser(ctx context.Context, client *ent.Client) (none credential.Holder, err error) {
 	p := &f.Person
 	if p.SessionID != "" {
 		_, err := session.Live(ctx, client, p.SessionID, f.s.DB.Now())
 		if fault.As(err) != nil && f.hosted() {
 			*p = person{Email: p.Email}
 		} else if err != nil {
-			return nil, err
+			return none, err
 		}
 	}
-	u, err := directory.UserByAddress(ctx, client, f.env.ID, p.Email)
+	holder, err := f.readHolder(ctx, client)
 	if err != nil {
-		return nil, err
+		return none, err
 	}
-	if p.settle(u); len(p.Proofs) == 0 {
-		return nil, nil
+	if p.settle(holder.User); len(p.Proofs) == 0 {
+		return none, nil
 	}
-	return u, nil
+	return holder, nil
+}
+
+// readHolder finds the user who has the person's address.
+func (f *flow) readHolder(ctx context.Context, client *ent.Client) (credential.Holder, error) {
+	known := f.justRead
+	if f.justRead = (credential.Holder{}); known.User != nil && known.User.Email == f.Person.Email {
+		return known, nil
+	}
+	return credential.ReadHolder(ctx, client, user.EnvironmentID(f.env.ID), user.Email(f.Person.Email))
 }
 
 func (f *flow) gatherMemberships(ctx context.Context, client *ent.Client, st *standing) error {
 	if st.user == nil {
 		return nil
 	}
-	rows, err := client.Membership.Query().Where(membership.UserID(st.user.ID), membership.StatusEQ(membership.StatusActive)).
-		Order(membership.ByID()).WithOrganization().All(ctx)
-	for _, m := range rows {
-		st.seats = append(st.seats, seat{organization: m.Edges.Organization, role: m.Role, membership: m})
+	held, err := directory.SeatsOf(ctx, client, st.user.ID)
+	for _, s := range held {
+		st.seats = append(st.seats, seat{organization: s.Organization, role: s.Role, membershipID: s.MembershipID})
 	}
 	return err
 }

@@ -72,7 +72,6 @@ func (f *flow) finishSwitch(ctx context.Context, terms session.Terms) (*ent.Sess
 		return nil, token, err
 	}
 	terms.Proofs = row.Proofs.With(terms.Proofs...)
-	// The row was read in this transaction, so the rotation can't miss.
-	token, _, err = f.s.Sessions.Rotate(ctx, f.tx.Client, f.env, row, token, terms)
+	token, err = f.s.Sessions.Rotate(ctx, f.tx, f.env, row, token, terms)
 	return row, token, err
 }

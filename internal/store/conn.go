@@ -172,10 +172,13 @@ func (c *conn) CheckNamedValue(value *driver.NamedValue) error {
 func (c *conn) IsValid() bool { return !c.spoiled && c.fullConn.IsValid() }
 
 func (c *conn) Close() error {
-	if !c.db.Postgres() { // SQLite keeps the file open until its statements are closed
-		for _, stmt := range c.prepared {
-			_ = stmt.Close() // reports only the statement's last failure
-		}
+	if c.db.Postgres() {
+		limitWait(context.Background(), c.socket) // the last statement's deadline may be long past
+		_ = c.fullConn.Close()                    // the socket closes even if the farewell can't be sent
+		return nil
+	}
+	for _, stmt := range c.prepared { // SQLite keeps the file open until these are closed
+		_ = stmt.Close() // reports only the statement's last failure
 	}
 	return c.fullConn.Close()
 }

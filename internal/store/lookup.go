@@ -1,9 +1,7 @@
 package store
 
 import (
-	"cmp"
 	"context"
-	"database/sql"
 	"database/sql/driver"
 	"errors"
 )
@@ -38,16 +36,6 @@ func (db *DB) LookUp(ctx context.Context, query string, args []any, each func(Sc
 		}
 	}
 	return rows.Err()
-}
-
-// LookUpRow is LookUp for a query with one row. NoRow tells if there was none.
-func (db *DB) LookUpRow(ctx context.Context, query string, args []any, into ...any) error {
-	missing := sql.ErrNoRows
-	err := db.LookUp(ctx, query, args, func(scan Scan) error {
-		missing = nil
-		return scan(into...)
-	})
-	return cmp.Or(err, missing)
 }
 
 // unwatched keeps a context's values and deadline, but is never done.

@@ -10,14 +10,18 @@ import (
 	"log/slog"
 
 	"github.com/pressly/goose/v3"
+	"github.com/riverqueue/river/riverdriver"
 	"github.com/riverqueue/river/rivermigrate"
 )
 
 //go:embed migrations/*/*.sql
 var migrations embed.FS
 
-// An arbitrary number that names the migration lock on PostgreSQL.
-const migrationLock = 0x4c616e79
+const (
+	versionTable = "schema_migration"
+	// An arbitrary number that names the migration lock on PostgreSQL.
+	migrationLock = 0x4c616e79
+)
 
 // Migrate brings the database up to this binary's version and refuses one that
 // is newer. Servers may call it together: they take turns.
@@ -35,6 +39,9 @@ func (db *DB) Migrate(ctx context.Context) error {
 
 func (db *DB) migrate(ctx context.Context, files fs.FS) error {
 	ctx = context.WithValue(Background(ctx), patientKey{}, true)
+	if db.Postgres() && db.upToDate(ctx, files) {
+		return nil
+	}
 	pool, release, err := db.lockForMigration(ctx)
 	if err != nil {
 		return fmt.Errorf("connecting to the database: %w", err)
@@ -45,7 +52,7 @@ func (db *DB) migrate(ctx context.Context, files fs.FS) error {
 	if db.Postgres() {
 		dialect = goose.DialectPostgres
 	}
-	provider, err := goose.NewProvider(dialect, pool, files, goose.WithTableName("schema_migration"))
+	provider, err := goose.NewProvider(dialect, pool, files, goose.WithTableName(versionTable))
 	if err != nil {
 		return err
 	}
@@ -64,12 +71,33 @@ func (db *DB) migrate(ctx context.Context, files fs.FS) error {
 			return err
 		}
 	}
-	jobTables, err := rivermigrate.New(db.jobDriver(pool), &rivermigrate.Config{Logger: slog.New(slog.DiscardHandler)})
+	jobTables, err := db.jobMigrator(pool)
 	if err != nil {
 		return err
 	}
 	_, err = jobTables.Migrate(ctx, rivermigrate.DirectionUp, nil)
 	return err
+}
+
+func (db *DB) jobMigrator(pool *sql.DB) (*rivermigrate.Migrator[*sql.Tx], error) {
+	return rivermigrate.New(db.jobDriver(pool), &rivermigrate.Config{Logger: slog.New(slog.DiscardHandler)})
+}
+
+// upToDate spares most starts the lock, a second connection and the migrators'
+// reading of PostgreSQL's catalog, which are a third of the time to get ready.
+// Whatever it can't confirm is left to the migrators, who say what is wrong.
+func (db *DB) upToDate(ctx context.Context, files fs.FS) bool {
+	names, _ := fs.Glob(files, "*.sql") // the pattern is well formed
+	own, ownErr := goose.NumericComponent(names[len(names)-1])
+	jobTables, err := db.jobMigrator(db.writers)
+	if ownErr != nil || err != nil {
+		return false
+	}
+	jobs := jobTables.AllVersions()
+	var same bool
+	err = db.Row(ctx, fmt.Sprintf(`SELECT (SELECT max(version_id) FROM %s) = %d AND (SELECT max(version) FROM river_migration WHERE line = '%s') = %d`,
+		versionTable, own, riverdriver.MigrationLineMain, jobs[len(jobs)-1].Version)).Scan(&same)
+	return err == nil && same
 }
 
 // lockForMigration waits for other servers and returns the pool to migrate on.

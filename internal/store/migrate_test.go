@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"fmt"
 	"io/fs"
 	"reflect"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	entsql "entgo.io/ent/dialect/sql"
+	"github.com/riverqueue/river/rivermigrate"
 
 	"lanyard/internal/testkit"
 )
@@ -56,6 +58,26 @@ func TestServersThatStartTogetherBothMigrate(t *testing.T) {
 			t.Errorf("%d migrations were applied, of %d", applied, want)
 		}
 	})
+}
+
+func TestOnlyDatabaseThatIsBehindWaitsForTheMigrationLock(t *testing.T) {
+	t.Parallel()
+	db := migrated(t, Config{URL: testkit.Postgres(t)})
+	_, release, err := db.lockForMigration(t.Context())
+	must(t, err)
+	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
+	defer cancel()
+	must(t, db.Migrate(ctx))
+	release()
+
+	jobTables, err := db.jobMigrator(db.writers)
+	must(t, err)
+	_, err = jobTables.Migrate(ctx, rivermigrate.DirectionDown, nil)
+	must(t, err)
+	must(t, db.Migrate(ctx))
+	if state, err := jobTables.Validate(ctx, nil); err != nil || !state.OK {
+		t.Errorf("the queue's tables are still behind: %v, %v", state, err)
+	}
 }
 
 func TestNewerDatabaseIsRefused(t *testing.T) {

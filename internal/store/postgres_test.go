@@ -138,6 +138,10 @@ func TestHungDatabaseIsUnavailableAndHeals(t *testing.T) {
 		"write": func(ctx context.Context) error { return increment(ctx, db) },
 		"read":  func(ctx context.Context) error { _, err := db.Setting.Get(ctx, "counter"); return err },
 		"ping":  db.Ping,
+		"batch": func(ctx context.Context) error {
+			read := numberOf(db)
+			return inOneBatch(t, &read.batches, nil, func() error { return read.Row(ctx, []any{"counter"}, new(int)) })[0]
+		},
 	} {
 		must(t, increment(t.Context(), db))
 		hung.Store(true)
@@ -148,9 +152,19 @@ func TestHungDatabaseIsUnavailableAndHeals(t *testing.T) {
 		cancel()
 		hung.Store(false)
 	}
-	if got := counted(t, db); got != 3 {
-		t.Errorf("three increments made %d", got)
+	if got := counted(t, db); got != 4 {
+		t.Errorf("four increments made %d", got)
 	}
+}
+
+func TestConnectionThatHasLongBeenIdleClosesCleanly(t *testing.T) {
+	t.Parallel()
+	db := opened(t, Config{URL: testkit.Postgres(t)})
+	held, err := db.readers.Conn(t.Context())
+	must(t, err)
+	must(t, held.Raw(func(c any) error { return c.(*conn).socket.SetDeadline(time.Now().Add(-time.Minute)) }))
+	must(t, held.Close())
+	must(t, db.Close())
 }
 
 // pgBouncer returns the URL of a pooler in transaction mode, with fewer sessions than its clients.

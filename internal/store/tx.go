@@ -47,9 +47,14 @@ func (db *DB) WriteRelaxed(ctx context.Context, fn func(tx *Tx) error) error {
 }
 
 func (db *DB) write(ctx context.Context, isolation sql.IsolationLevel, fn func(tx *Tx) error) error {
+	return Retry(ctx, func() error { return db.attempt(ctx, isolation, fn) })
+}
+
+// Retry runs a transaction, or a single statement, again while it fails over concurrent ones.
+func Retry(ctx context.Context, try func() error) error {
 	collisions := 0
 	for attempt := 1; ; attempt++ {
-		err := db.attempt(ctx, isolation, fn)
+		err := try()
 		if collided(err) {
 			collisions++
 		} else if !raced(err) {

@@ -17,3 +17,15 @@ func TestRefreshTakesFewStatements(t *testing.T) {
 		}
 	})
 }
+
+func TestPasswordSignInTakesFewStatements(t *testing.T) {
+	withMeter(t, func(t *testing.T, env *harness.Env, m meter) {
+		acme := env.CreateOrganization("Acme")
+		jane := env.CreateMember(acme, "jane", "member")
+		before := m.total()
+		env.SignIn(jane.User, acme)
+		if count := m.total() - before; count < 1 || count > 9 {
+			t.Errorf("without rate limits a sign-in took %d statements, want at most 9", count)
+		}
+	})
+}
