@@ -34,7 +34,7 @@ func (s *Service) Deliveries(ctx context.Context, by access.Caller, endpointID s
 	if status != "" {
 		query.Where(webhookdelivery.StatusEQ(status))
 	}
-	rows, err := query.Order(ent.Desc(webhookdelivery.FieldID)).Limit(request.First + 1).WithEvent().All(ctx)
+	rows, err := query.Order(store.FirstRows("id DESC", request.First+1)).WithEvent().All(ctx)
 	return page.Cut(request, rows), err
 }
 
