@@ -46,8 +46,12 @@ import (
 	"lanyard/internal/webhook"
 )
 
-// Running jobs get this long to finish at shutdown. Any that don't are run again.
-const jobGrace = 15 * time.Second
+const (
+	// The jobs begin by opening several connections, which the first requests would wait behind.
+	jobDelay = 100 * time.Millisecond
+	// Running jobs get this long to finish at shutdown. Any that don't are run again.
+	jobGrace = 15 * time.Second
+)
 
 func main() { command.Main(serve) }
 
@@ -201,20 +205,35 @@ func (s *server) run(ctx context.Context, listener net.Listener) error {
 			return err
 		}
 	}
-	stopJobs, err := s.DB.StartJobs(ctx, s.log)
-	if err != nil {
-		return err
-	}
 	s.log.InfoContext(ctx, "serving", "address", listener.Addr().String(), "base_url", s.site.BaseURL)
 	fmt.Print(welcome)
 	go heap.Pace(serving)
-	servers.Go(func() error { return web.Serve(serving, listener, edge.Wrap(routes), s.log, s.settings.ShutdownDelay) })
-	err = servers.Wait()
+	answered := make(chan struct{})
+	servers.Go(func() error {
+		defer close(answered)
+		return web.Serve(serving, listener, edge.Wrap(routes), s.log, s.settings.ShutdownDelay)
+	})
+	servers.Go(func() error { return s.work(ctx, answered) })
+	return servers.Wait()
+}
 
+// work runs the jobs until the last request has been answered. Requests only
+// add to the queues, so they need not wait for it to begin.
+func (s *server) work(ctx context.Context, answered <-chan struct{}) error {
+	select {
+	case <-time.After(jobDelay):
+	case <-answered:
+		return nil
+	}
+	stop, err := s.DB.StartJobs(ctx, s.log)
+	if err != nil {
+		return fmt.Errorf("starting the background jobs: %w", err)
+	}
+	<-answered
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), jobGrace)
 	defer cancel()
-	if late := stopJobs(grace); late != nil {
+	if late := stop(grace); late != nil {
 		s.log.WarnContext(ctx, "jobs were still running at shutdown", "error", late)
 	}
-	return err
+	return nil
 }
