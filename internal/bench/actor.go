@@ -15,17 +15,16 @@ const pageSize = 50
 // actor is a member of the large organization, with a connection of their own.
 type actor struct {
 	*client
-	site   *site
-	people population
-	user   user
+	site *site
+	user user
 
 	accessToken, refreshToken string
 }
 
-func newActors(s *site, people population, n int) []*actor {
+func newActors(s *site, n int) []*actor {
 	actors := make([]*actor, n)
 	for i := range actors {
-		actors[i] = &actor{site: s, people: people, user: people.spread(i, n)}
+		actors[i] = &actor{site: s, user: s.people.spread(i, n)}
 	}
 	return actors
 }
@@ -89,9 +88,11 @@ func refreshing(algorithm string) func(*actor) step {
 // useToken shows that the newest access token works.
 func (a *actor) useToken() error { return a.viewer()() }
 
-func (a *actor) chooseES256() error {
-	const mutation = `mutation { rotateSigningKey(input: {algorithm: ES256, immediately: true}) { signingKey { algorithm } } }`
-	return a.expect(a.graphQL(a.site.environment.APIKey, mutation, nil), `{"data":{"rotateSigningKey":{"signingKey":{"algorithm":"ES256"}}}}`)
+func signingWith(algorithm string) func(*actor) error {
+	mutation := `mutation { rotateSigningKey(input: {algorithm: ` + algorithm + `, immediately: true}) { signingKey { algorithm } } }`
+	return func(a *actor) error {
+		return a.expect(a.graphQL(a.site.environment.APIKey, mutation, nil), `{"data":{"rotateSigningKey":{"signingKey":{"algorithm":"`+algorithm+`"}}}}`)
+	}
 }
 
 func (a *actor) expecting(request []byte, want string) step {
@@ -101,7 +102,7 @@ func (a *actor) expecting(request []byte, want string) step {
 func (a *actor) viewer() step {
 	return a.expecting(a.graphQL(a.accessToken, `{ viewer { `+userFields+` organizations { id name } } }`, nil),
 		fmt.Sprintf(`{"data":{"viewer":{%s,"organizations":[%s,%s]}}}`,
-			a.user.fields(), organizationJSON(0), organizationJSON(a.people.smallOrganizationOf(a.user))))
+			a.user.fields(), organizationJSON(0), organizationJSON(a.site.people.smallOrganizationOf(a.user))))
 }
 
 // members reads the page that begins with the actor, so each reads other rows.
@@ -109,7 +110,7 @@ func (a *actor) members() step { return a.pageFrom(min(a.user, a.lastPageStart()
 
 func (a *actor) lastPage() step { return a.pageFrom(a.lastPageStart()) }
 
-func (a *actor) lastPageStart() user { return user(a.people - pageSize*largeEvery) }
+func (a *actor) lastPageStart() user { return user(a.site.people - pageSize*largeEvery) }
 
 func (a *actor) pageFrom(first user) step {
 	query := fmt.Sprintf(`query($id: ID!, $after: String) { organization(id: $id) { memberships(first: %d, after: $after) {
@@ -129,7 +130,7 @@ func (a *actor) pageFrom(first user) step {
 }
 
 // anyone returns a random user, so that lookups and searches range over the whole table.
-func (a *actor) anyone() user { return user(rand.N(a.people)) }
+func (a *actor) anyone() user { return user(rand.N(a.site.people)) }
 
 func (a *actor) lookup() step {
 	return func() error {

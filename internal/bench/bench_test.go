@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -15,7 +16,7 @@ func TestMain(m *testing.M) {
 
 func tiny(t *testing.T, args ...string) options {
 	o, err := parseOptions(append([]string{
-		"-binary", harness.Binary(t), "-users", "1000", "-duration", "20ms", "-connections", "2", "-burst", "4",
+		"-binary", harness.Binary(t), "-users", "1000,1100", "-duration", "20ms", "-rounds", "2", "-connections", "2", "-burst", "4",
 	}, args...))
 	if err != nil {
 		t.Fatal(err)
@@ -35,7 +36,7 @@ func TestEveryWorkGetsTheAnswersThatItExpects(t *testing.T) {
 				t.Fatalf("%v\n%s", err, &out)
 			}
 			wanted := []string{"start to ready", "idle memory", "4 sign-ins at once", "import of 100 rows"}
-			for _, w := range works {
+			for _, w := range slices.Concat(groups...) {
 				wanted = append(wanted, "  "+w.name+" ")
 			}
 			for _, want := range wanted {
@@ -57,7 +58,7 @@ func TestWrongAnswerEndsTheRun(t *testing.T) {
 		if _, err := s.db.Exec("UPDATE organization_user SET last_name = 'Other' WHERE id = $1", user(largeEvery).id()); err != nil {
 			return err
 		}
-		return measureRates(t.Context(), o, s, people, &report{out: new(strings.Builder), sizes: []rates{{people, map[string]float64{}}}})
+		return measureRates(t.Context(), o, []*site{s}, &report{out: new(strings.Builder)})
 	})
 	if err == nil || !strings.Contains(err.Error(), "members: wrong answer") {
 		t.Fatalf("one member had another name, and the run ended with: %v", err)

@@ -24,7 +24,7 @@ const (
 // measureStart reports the median of several starts, and the memory of the
 // last once it has been idle for the duration.
 func measureStart(ctx context.Context, o options, s *site, r *report) error {
-	startups := make([]time.Duration, 5)
+	startups := make([]time.Duration, 2*o.rounds+1)
 	var idle, own float64
 	for i := range startups {
 		server, err := s.startServer(ctx, false)
@@ -50,14 +50,14 @@ func measureStart(ctx context.Context, o options, s *site, r *report) error {
 }
 
 // measureBurst reports a fresh server's peak memory when many sign in at once.
-func measureBurst(ctx context.Context, o options, s *site, people population, r *report) (err error) {
+func measureBurst(ctx context.Context, o options, s *site, r *report) (err error) {
 	server, err := s.startServer(ctx, true)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, server.stop()) }()
 	began := time.Now()
-	if err := together(server, newActors(s, people, o.burst), (*actor).signIn); err != nil {
+	if err := together(server, newActors(s, o.burst), (*actor).signIn); err != nil {
 		return err
 	}
 	r.atMost(fmt.Sprintf("peak memory, %d sign-ins at once (all done in %.1f s)", o.burst, time.Since(began).Seconds()),

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -13,12 +12,20 @@ import (
 // step makes one request and checks the answer.
 type step func() error
 
-// result is what one kind of work measured. The costs are of one request.
-type result struct {
-	rate                   float64
-	p50, p99               time.Duration
-	serverCPU, databaseCPU time.Duration
-	statements             float64
+// tally adds up the turns of one kind of work.
+type tally struct {
+	latencies                       []time.Duration
+	elapsed, serverCPU, databaseCPU time.Duration
+	statements                      float64
+	// alone is the statements of a request that has the server to itself.
+	alone float64
+}
+
+func (t *tally) rate() float64 { return float64(len(t.latencies)) / t.elapsed.Seconds() }
+
+func (t *tally) percentile(p int) time.Duration {
+	slices.Sort(t.latencies)
+	return t.latencies[len(t.latencies)*p/100]
 }
 
 // repeat runs each step on a goroutine of its own, at least once and until the
@@ -46,92 +53,24 @@ func repeat(ctx context.Context, steps []step, duration time.Duration) ([]time.D
 	return slices.Concat(latencies...), err
 }
 
-// drive warms a server up and measures it, until the last answer has arrived.
-func drive(ctx context.Context, server *process, databasePID int, warmUp, duration time.Duration, steps []step) (result, error) {
-	if _, err := repeat(ctx, steps, warmUp); err != nil {
-		return result{}, err
-	}
+// drive adds a turn to the tally. It lasts until the last answer has arrived.
+func (t *tally) drive(ctx context.Context, server *process, databasePID int, duration time.Duration, steps []step) error {
 	statementsBefore, err := server.statements()
 	if err != nil {
-		return result{}, err
+		return err
 	}
 	serverBefore, databaseBefore, began := cpuTime(server.pid()), cpuTime(databasePID), time.Now()
 	latencies, err := repeat(ctx, steps, duration)
 	if err != nil {
-		return result{}, err
+		return err
 	}
-	n := len(latencies)
-	r := result{
-		rate:        float64(n) / time.Since(began).Seconds(),
-		serverCPU:   (cpuTime(server.pid()) - serverBefore) / time.Duration(n),
-		databaseCPU: (cpuTime(databasePID) - databaseBefore) / time.Duration(n),
-	}
-	slices.Sort(latencies)
-	r.p50, r.p99 = latencies[n/2], latencies[n*99/100]
+	t.elapsed += time.Since(began)
+	t.serverCPU += cpuTime(server.pid()) - serverBefore
+	t.databaseCPU += cpuTime(databasePID) - databaseBefore
+	t.latencies = append(t.latencies, latencies...)
 	statementsAfter, err := server.statements()
-	r.statements = (statementsAfter - statementsBefore) / float64(n)
-	return r, err
-}
-
-// measureRates measures each chosen work, just after what it is compared with.
-func measureRates(ctx context.Context, o options, s *site, people population, r *report) (err error) {
-	chosen := chosenWorks(o)
-	if len(chosen) == 0 {
-		return nil
-	}
-	server, err := s.startServer(ctx, true)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, server.stop()) }()
-	floors, err := s.startFloors(ctx)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, floors.stop()) }()
-
-	actors := newActors(s, people, o.connections)
-	if err := together(server, actors, (*actor).signIn); err != nil {
-		return fmt.Errorf("signing in: %w", err)
-	}
-	r.beginRates()
-	for _, w := range chosen {
-		measured, err := w.measure(ctx, o, server, floors, actors)
-		if err != nil {
-			return fmt.Errorf("%s: %w", w.name, err)
-		}
-		r.rate(w, measured)
-	}
-	return nil
-}
-
-func (w work) measure(ctx context.Context, o options, server, floors *process, actors []*actor) (result, error) {
-	if w.before != nil {
-		if err := together(server, actors[:1], w.before); err != nil {
-			return result{}, err
-		}
-	}
-	driven := server
-	if w.floor {
-		driven = floors
-	}
-	warmUp, duration := o.duration/4, o.duration
-	if w.slow {
-		warmUp, duration = o.duration/2, 2*o.duration
-	}
-	var measured result
-	err := connected(driven, actors, func() (err error) {
-		steps := make([]step, len(actors))
-		for i, a := range actors {
-			steps[i] = w.step(a)
-		}
-		measured, err = drive(ctx, driven, actors[0].site.databasePID, warmUp, duration, steps)
-		return err
-	})
-	if err == nil && w.after != nil {
-		err = together(server, actors, w.after)
-	}
-	return measured, err
+	t.statements += statementsAfter - statementsBefore
+	return err
 }
 
 // connected runs use while each actor has a connection to the server.

@@ -26,6 +26,7 @@ type options struct {
 	sizes       []int
 	work        []string
 	duration    time.Duration
+	rounds      int
 	connections int
 	burst       int
 }
@@ -48,7 +49,7 @@ func main() {
 
 func parseOptions(args []string) (o options, err error) {
 	known := []string{startWork, burstWork, importWork}
-	for _, w := range works {
+	for _, w := range slices.Concat(groups...) {
 		known = append(known, w.name)
 	}
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
@@ -56,14 +57,15 @@ func parseOptions(args []string) (o options, err error) {
 	databases := flags.String("database", postgres+","+sqlite, "the databases to measure")
 	sizes := flags.String("users", "10000,1000000", "the sizes to measure; later ones are compared with the first")
 	work := flags.String("work", strings.Join(known, ","), "the work to measure; each brings its floor")
-	flags.DurationVar(&o.duration, "duration", 3*time.Second, "how long each rate is measured, after a warm-up")
+	flags.DurationVar(&o.duration, "duration", 5*time.Second, "how long each rate is measured, after a warm-up")
+	flags.IntVar(&o.rounds, "rounds", 10, "the turns into which that time is split")
 	flags.IntVar(&o.connections, "connections", 32, "connections, each with a user of its own")
 	flags.IntVar(&o.burst, "burst", 500, "password sign-ins sent at once")
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
-	if o.duration <= 0 || o.connections < 1 || o.burst < 1 {
-		return o, errors.New("-duration, -connections and -burst must be more than 0")
+	if o.duration <= 0 || o.rounds < 1 || o.connections < 1 || o.burst < 1 {
+		return o, errors.New("-duration, -rounds, -connections and -burst must be more than 0")
 	}
 	if o.databases, err = choose("-database", *databases, []string{postgres, sqlite}); err != nil {
 		return o, err
@@ -97,8 +99,8 @@ func choose(flagName, list string, known []string) ([]string, error) {
 
 // run fails on a wrong answer. A missed target is only reported.
 func run(ctx context.Context, o options, out io.Writer) error {
-	fmt.Fprintf(out, "%d cores of %s, %s, %d connections, %v for each rate\n",
-		runtime.NumCPU(), processorName(), runtime.Version(), o.connections, o.duration)
+	fmt.Fprintf(out, "%d cores of %s, %s, %d connections, %v for each rate in %d turns\n",
+		runtime.NumCPU(), processorName(), runtime.Version(), o.connections, o.duration, o.rounds)
 	for _, kind := range o.databases {
 		if err := runOn(ctx, o, kind, out); err != nil {
 			return fmt.Errorf("%s: %w", kind, err)
@@ -110,11 +112,8 @@ func run(ctx context.Context, o options, out io.Writer) error {
 func runOn(ctx context.Context, o options, kind string, out io.Writer) error {
 	r := &report{out: out}
 	if slices.ContainsFunc(o.work, func(name string) bool { return name != importWork }) {
-		for _, users := range o.sizes {
-			err := withSite(ctx, o.binary, kind, func(s *site) error { return measureSize(ctx, o, s, population(users), r) })
-			if err != nil {
-				return err
-			}
+		if err := seedAndMeasure(ctx, o, kind, nil, r); err != nil {
+			return err
 		}
 	}
 	if o.wants(importWork) {
@@ -123,24 +122,40 @@ func runOn(ctx context.Context, o options, kind string, out io.Writer) error {
 	return nil
 }
 
-func measureSize(ctx context.Context, o options, s *site, people population, r *report) error {
-	began := time.Now()
-	if err := s.seed(ctx, people); err != nil {
-		return fmt.Errorf("seeding: %w", err)
+// seedAndMeasure adds a site of the next size to those given, until it has them all.
+func seedAndMeasure(ctx context.Context, o options, kind string, sites []*site, r *report) error {
+	if len(sites) == len(o.sizes) {
+		return measure(ctx, o, sites, r)
 	}
-	r.beginSize(s.version, people, time.Since(began))
-	if err := measureRates(ctx, o, s, people, r); err != nil {
-		return err
-	}
-	if o.wants(startWork) {
-		if err := measureStart(ctx, o, s, r); err != nil {
-			return fmt.Errorf("%s: %w", startWork, err)
+	return withSite(ctx, o.binary, kind, func(s *site) error {
+		if err := s.seed(ctx, population(o.sizes[len(sites)])); err != nil {
+			return fmt.Errorf("seeding: %w", err)
+		}
+		return seedAndMeasure(ctx, o, kind, append(sites, s), r)
+	})
+}
+
+func measure(ctx context.Context, o options, sites []*site, r *report) error {
+	if len(chosenWorks(o, slices.Concat(groups...))) > 0 {
+		if err := measureRates(ctx, o, sites, r); err != nil {
+			return err
 		}
 	}
-	// What a burst costs does not depend on the size.
-	if o.wants(burstWork) && int(people) == o.sizes[0] {
-		if err := measureBurst(ctx, o, s, people, r); err != nil {
-			return fmt.Errorf("%s: %w", burstWork, err)
+	for i, s := range sites {
+		// What a burst costs does not depend on the size.
+		burst := o.wants(burstWork) && i == 0
+		if burst || o.wants(startWork) {
+			r.heading("%s, %d users", s.version, s.people)
+		}
+		if o.wants(startWork) {
+			if err := measureStart(ctx, o, s, r); err != nil {
+				return fmt.Errorf("%s: %w", startWork, err)
+			}
+		}
+		if burst {
+			if err := measureBurst(ctx, o, s, r); err != nil {
+				return fmt.Errorf("%s: %w", burstWork, err)
+			}
 		}
 	}
 	return nil

@@ -67,6 +67,7 @@ var seededTables = []string{"organization_user", "organization", "organization_m
 
 // seed fills the site's environment. Indexes are built after the rows, which is several times faster.
 func (s *site) seed(ctx context.Context, p population) error {
+	s.people = p
 	hash, err := password.NewHasher(password.Default).Hash(ctx, everyonesPassword)
 	if err != nil {
 		return err

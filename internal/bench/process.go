@@ -22,6 +22,7 @@ import (
 type process struct {
 	cmd     *exec.Cmd
 	address string
+	log     string
 	// metrics is empty if it serves none.
 	metrics string
 	// startup is how long it took to answer /readyz.
@@ -50,6 +51,7 @@ func (s *site) start(ctx context.Context, p *process) (err error) {
 		return err
 	}
 	defer log.Close()
+	p.log = log.Name()
 	p.cmd.Env, p.cmd.Stdout, p.cmd.Stderr = append(p.cmd.Env, "LANYARD_LISTEN="+p.address), log, log
 	began := time.Now()
 	if err := p.cmd.Start(); err != nil {
@@ -61,7 +63,7 @@ func (s *site) start(ctx context.Context, p *process) (err error) {
 			return nil
 		}
 		if p.startup > testkit.Patience || ctx.Err() != nil {
-			said, _ := os.ReadFile(log.Name())
+			said, _ := os.ReadFile(p.log)
 			return errors.Join(fmt.Errorf("the server is not ready: %w\n%s", err, said), p.stop())
 		}
 		time.Sleep(time.Millisecond)
@@ -71,7 +73,11 @@ func (s *site) start(ctx context.Context, p *process) (err error) {
 func (p *process) pid() int { return p.cmd.Process.Pid }
 
 func (p *process) stop() error {
-	return errors.Join(p.cmd.Process.Signal(syscall.SIGTERM), p.cmd.Wait())
+	if err := errors.Join(p.cmd.Process.Signal(syscall.SIGTERM), p.cmd.Wait()); err != nil {
+		said, _ := os.ReadFile(p.log)
+		return fmt.Errorf("stopping the server: %w\n%s", err, said[max(0, len(said)-2000):])
+	}
+	return nil
 }
 
 // statements returns how many SQL statements requests have caused so far.

@@ -3,56 +3,51 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 )
 
-// report prints one database's figures as they are measured.
-type report struct {
-	out io.Writer
-	// sizes holds the rates at each size so far.
-	sizes []rates
-}
-
-type rates struct {
-	people population
-	byWork map[string]float64
-}
+// report prints one database's figures.
+type report struct{ out io.Writer }
 
 func (r *report) heading(format string, args ...any) { fmt.Fprintf(r.out, "\n"+format+"\n", args...) }
 
-func (r *report) beginSize(database string, people population, seeding time.Duration) {
-	r.sizes = append(r.sizes, rates{people, map[string]float64{}})
-	r.heading("%s, %d users, %d organizations, one with %d members (seeded in %.0f s)",
-		database, people, people.organizations(), people.largeMembers(), seeding.Seconds())
+func (r *report) rates(stages []*stage) {
+	for _, s := range stages {
+		r.heading("%s, %d users, %d organizations, one with %d members", s.version, s.people, s.people.organizations(), s.people.largeMembers())
+		fmt.Fprintf(r.out, "  %-15s %8s %7s %7s %9s %9s %9s %9s\n", "", "a second", "p50 ms", "p99 ms", "server µs", "db µs", "SQL alone", "SQL")
+		for _, w := range slices.Concat(groups...) {
+			if s.tallies[w.name] != nil {
+				r.rate(w, s, stages[0])
+			}
+		}
+	}
 }
 
-func (r *report) beginRates() {
-	fmt.Fprintf(r.out, "  %-15s %8s %7s %7s %9s %9s %5s\n", "", "a second", "p50 ms", "p99 ms", "server µs", "db µs", "SQL")
-}
-
-func (r *report) rate(w work, m result) {
-	first, current := r.sizes[0], r.sizes[len(r.sizes)-1]
-	current.byWork[w.name] = m.rate
+func (r *report) rate(w work, s, first *stage) {
+	t := s.tallies[w.name]
 	var verdicts []string
-	compare := func(name string, rate, share float64) {
-		verdicts = append(verdicts, fmt.Sprintf("%.0f%% of %s (%s)", 100*m.rate/rate, name, verdict(m.rate >= share*rate, 100*share, "%")))
+	compare := func(name string, other *tally, share float64) {
+		reached := t.rate() / other.rate()
+		verdicts = append(verdicts, fmt.Sprintf("%.0f%% of %s (%s)", 100*reached, name, verdict(reached >= share, 100*share, "%")))
 	}
 	if w.against != "" {
-		compare(w.against, current.byWork[w.against], w.share)
+		compare(w.against, s.tallies[w.against], w.share)
 	}
-	if w.scales && len(r.sizes) > 1 {
-		compare(fmt.Sprint(first.people, " users"), first.byWork[w.name], scaledShare)
+	if w.scales && s != first {
+		compare(fmt.Sprint(first.people, " users"), first.tallies[w.name], scaledShare)
 	}
 	if w.statements > 0 {
-		verdicts = append(verdicts, fmt.Sprintf("SQL (%s)", verdict(m.statements < w.statements+0.05, w.statements, "")))
+		verdicts = append(verdicts, fmt.Sprintf("SQL (%s)", verdict(t.alone <= w.statements, w.statements, "")))
 	}
-	statements := "-"
+	n := len(t.latencies)
+	alone, statements := "-", "-"
 	if !w.floor {
-		statements = fmt.Sprintf("%.1f", m.statements)
+		alone, statements = fmt.Sprint(t.alone), fmt.Sprintf("%.1f", t.statements/float64(n))
 	}
-	fmt.Fprintf(r.out, "  %-15s %8.0f %7.1f %7.1f %9s %9s %5s  %s\n", w.name, m.rate, milliseconds(m.p50), milliseconds(m.p99),
-		microseconds(m.serverCPU), microseconds(m.databaseCPU), statements, strings.Join(verdicts, ", "))
+	fmt.Fprintf(r.out, "  %-15s %8.0f %7.1f %7.1f %9s %9s %9s %9s  %s\n", w.name, t.rate(), milliseconds(t.percentile(50)), milliseconds(t.percentile(99)),
+		microseconds(t.serverCPU/time.Duration(n)), microseconds(t.databaseCPU/time.Duration(n)), alone, statements, strings.Join(verdicts, ", "))
 }
 
 // atMost prints a figure, of which 0 means that it could not be measured.

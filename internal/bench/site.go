@@ -63,6 +63,7 @@ type site struct {
 	kind, source string
 	dialect      dialect
 	version      string
+	people       population
 	db           *sql.DB
 	// databasePID is 0 for SQLite.
 	databasePID int
