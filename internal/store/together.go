@@ -41,10 +41,11 @@ func (db *DB) runTogether(ctx context.Context, before, after string, calls []*ca
 		return err
 	}
 	var n int
+	scan := rows.Scan
 	number := append([]any{&n}, slices.Repeat([]any{skipped{}}, len(columns)-1)...)
-	rest := func(into ...any) error { return rows.Scan(append([]any{skipped{}}, into...)...) }
+	rest := func(into ...any) error { return scan(append([]any{skipped{}}, into...)...) }
 	for rows.Next() {
-		if err := rows.Scan(number...); err != nil {
+		if err := scan(number...); err != nil {
 			return err
 		}
 		calls[n-1].deliver(rest)
