@@ -33,7 +33,7 @@ func (l *Limiter) ignores(use Use) bool { return !l.on && !use.rule.Always }
 // Take counts the uses in order and stops at the first that is over its
 // limit, with a RateLimited error. So list the narrowest first. That is also
 // the order of their locks: callers that list the same rules in another order
-// deadlock now and then, and lose a second.
+// deadlock now and then, and lose a second. No use may be listed twice.
 func (l *Limiter) Take(ctx context.Context, uses ...Use) error {
 	_, err := l.TakeUntilRefused(ctx, uses...)
 	return err

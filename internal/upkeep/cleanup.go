@@ -93,7 +93,11 @@ func (e expiry) sweep(ctx context.Context, db *store.DB) error {
 		for some := range slices.Chunk(ids, rowsPerDelete) {
 			// The condition again, since a row may have been renewed meanwhile.
 			stillExpired := e.matching(db, sql.FieldIn("id", some...), store.Unindexed(e.expired))
-			query, args := db.SQL().Delete(e.table).Where(stillExpired.P()).Query()
+			where := stillExpired.P()
+			if db.Postgres() { // waiting for a row could deadlock with a request that holds several
+				where = sql.In("id", stillExpired.ForUpdate(sql.WithLockAction(sql.SkipLocked)))
+			}
+			query, args := db.SQL().Delete(e.table).Where(where).Query()
 			if _, err := db.Single.ExecContext(ctx, query, args...); err != nil {
 				return err
 			}

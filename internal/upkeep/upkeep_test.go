@@ -1,6 +1,7 @@
 package upkeep_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -82,6 +83,21 @@ func TestCleanDeletesWhatHasExpiredAndNothingElse(t *testing.T) {
 			t.Error("the wrong webhook secret was forgotten")
 		}
 	})
+}
+
+func TestCleanPassesOverRowThatRequestHolds(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
+	defer cancel()
+	db := storetest.Open(t, testkit.Postgres(t), nil)
+	for _, id := range []string{"held", "free"} {
+		db.Single.RateCounter.Create().SetID(id).SetUses(1).SetExpiresAt(db.Now().Add(-day)).ExecX(ctx)
+	}
+	testkit.Check(t, db.WriteRelaxed(ctx, func(tx *store.Tx) error {
+		return errors.Join(tx.RateCounter.UpdateOneID("held").AddUses(1).Exec(ctx), upkeep.Clean(ctx, db))
+	}))
+	if left := db.RateCounter.Query().IDsX(ctx); !slices.Equal(left, []string{"held"}) {
+		t.Errorf("left: %v", left)
+	}
 }
 
 func ring(t *testing.T, current string, fallbacks ...string) *secret.Keyring {
