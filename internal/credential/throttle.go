@@ -19,7 +19,7 @@ func (s *Service) Throttle(ctx context.Context, environmentID, address string, p
 	client := ratelimit.Client(ctx)
 	uses := []ratelimit.Use{perPair.By(environmentID, address, client), perClient.By(client), perAccount.By(environmentID, address)}
 	passed, limited := s.Limiter.TakeUntilRefused(ctx, uses...)
-	if len(passed) != len(uses)-1 { // the account's limit did not refuse it
+	if byAccount := fault.Is(limited, fault.RateLimited) && len(passed) == 2; !byAccount {
 		return passed, limited
 	}
 	seen, err := s.DB.Session.Query().Where(entsession.HasUserWith(user.EnvironmentID(environmentID), user.Email(address))).

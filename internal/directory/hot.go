@@ -41,17 +41,15 @@ func (d *Directory) tokensOrganization(ctx context.Context, by access.Caller) (*
 }
 
 // readOrganizations runs a query that selects by an id and an environment.
-func readOrganizations(ctx context.Context, query *store.SharedRead, recordID, environmentID string) (rows []*ent.Organization, err error) {
-	err = query.LookUp(ctx, []any{recordID, environmentID}, func(scan store.Scan) error {
+func readOrganizations(ctx context.Context, query *store.SharedRead, recordID, environmentID string) ([]*ent.Organization, error) {
+	return store.Rows(ctx, query, []any{recordID, environmentID}, func(scan store.Scan) (*ent.Organization, error) {
 		o := &ent.Organization{EnvironmentID: environmentID}
 		var rules []byte
 		if err := scan(&o.ID, &o.CreatedAt, &o.UpdatedAt, &o.Name, &o.ExternalID, (*[]byte)(&o.Metadata), &o.MembersCanInvite, &rules); err != nil {
-			return err
+			return nil, err
 		}
-		rows = append(rows, o)
-		return json.Unmarshal(rules, &o.AuthPolicy)
+		return o, json.Unmarshal(rules, &o.AuthPolicy)
 	})
-	return rows, err
 }
 
 // membersWithUsers returns a page of one organization that has passed CheckMembers.

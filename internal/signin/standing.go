@@ -119,7 +119,7 @@ func (f *flow) settleUser(ctx context.Context, client *ent.Client) (none credent
 // readHolder finds the user who has the person's address.
 func (f *flow) readHolder(ctx context.Context, client *ent.Client) (credential.Holder, error) {
 	known := f.justRead
-	if f.justRead = (credential.Holder{}); known.User != nil && known.User.Email == f.Person.Email {
+	if f.justRead = (credential.Holder{}); known.User != nil && known.User.EnvironmentID == f.env.ID && known.User.Email == f.Person.Email {
 		return known, nil
 	}
 	return credential.ReadHolder(ctx, client, user.EnvironmentID(f.env.ID), user.Email(f.Person.Email))

@@ -6,12 +6,13 @@ import (
 	"runtime/debug"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 const (
-	// A statement that takes longer than this stops holding up the next. So a
-	// distant database, a locked row or a dead connection costs the others no more.
+	// A statement that takes longer than this stops holding up the next, be it for
+	// a distant database, a locked row or a dead connection. Its own callers share its fate.
 	patience = 5 * time.Millisecond
 	maxBatch = 64
 )
@@ -33,6 +34,7 @@ type batcher struct {
 
 // call is one caller's part in a batch.
 type call struct {
+	ctx      context.Context
 	args     []any
 	deadline time.Time
 	done     chan error
@@ -57,7 +59,7 @@ func (b *batcher) do(ctx context.Context, args []any, each func(Scan) error, alo
 	if !bounded {
 		deadline = time.Now().Add(statementTimeout)
 	}
-	c := &call{args: args, deadline: deadline, each: each, done: make(chan error, 1)}
+	c := &call{ctx: ctx, args: args, deadline: deadline, each: each, done: make(chan error, 1)}
 	b.waiting = append(b.waiting, c)
 	b.mu.Unlock()
 
@@ -105,7 +107,7 @@ func (b *batcher) passTurn() {
 	}
 }
 
-// run goes on until the last of the deadlines, so that no caller's can fail the others.
+// run goes on until the last caller has given up, so that no other's doing so can fail it.
 func (b *batcher) run(calls []*call) (err error) {
 	defer func() {
 		if value := recover(); value != nil { // no request's goroutine is there to catch it
@@ -115,6 +117,14 @@ func (b *batcher) run(calls []*call) (err error) {
 	last := slices.MaxFunc(calls, func(a, b *call) int { return a.deadline.Compare(b.deadline) })
 	ctx, cancel := context.WithDeadline(context.Background(), last.deadline)
 	defer cancel()
+	var gone atomic.Int64
+	for _, c := range calls {
+		defer context.AfterFunc(c.ctx, func() {
+			if gone.Add(1) == int64(len(calls)) {
+				cancel()
+			}
+		})()
+	}
 	return b.together(ctx, calls)
 }
 

@@ -134,19 +134,19 @@ func TestHungDatabaseIsUnavailableAndHeals(t *testing.T) {
 	t.Parallel()
 	var hung atomic.Bool
 	db := migrated(t, Config{URL: hangable(t, testkit.Postgres(t), &hung)})
-	for name, call := range map[string]func(context.Context) error{
+	for name, try := range map[string]func(context.Context) error{
 		"write": func(ctx context.Context) error { return increment(ctx, db) },
 		"read":  func(ctx context.Context) error { _, err := db.Setting.Get(ctx, "counter"); return err },
 		"ping":  db.Ping,
 		"batch": func(ctx context.Context) error {
-			read := numberOf(db)
-			return inOneBatch(t, &read.batches, nil, func() error { return read.Row(ctx, []any{"counter"}, new(int)) })[0]
+			deadline, _ := ctx.Deadline()
+			return numberOf(db).batches.run([]*call{{ctx: t.Context(), deadline: deadline, args: []any{"counter"}, each: func(Scan) error { return nil }}})
 		},
 	} {
 		must(t, increment(t.Context(), db))
 		hung.Store(true)
 		ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
-		if err := call(ctx); !Unavailable(err) {
+		if err := try(ctx); !Unavailable(err) {
 			t.Errorf("%s: got %v", name, err)
 		}
 		cancel()

@@ -1,10 +1,13 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
+	"fmt"
 )
+
+// A caller with more rows than this reads them alone, since all in a batch wait for its last row.
+const maxSharedRows = 16
 
 // SharedRead is a query for LookUp that most requests run. On PostgreSQL its
 // concurrent callers share statements: see batcher.
@@ -17,31 +20,48 @@ type SharedRead struct {
 // SharedRead returns the SharedRead of a query whose arguments are all text.
 func (db *DB) SharedRead(query string) *SharedRead {
 	r := &SharedRead{db: db, query: query}
-	// The query runs unchanged for each call. OFFSET keeps PostgreSQL from merging those runs into one join.
-	after := `, LATERAL (` + forEachCall(query) + ` OFFSET 0) found`
+	// The query runs unchanged for each call. The limit also keeps PostgreSQL from merging those runs into one join.
+	after := fmt.Sprintf(`, LATERAL (SELECT * FROM (%s) own LIMIT %d) found`, forEachCall(query), maxSharedRows+1)
 	r.batches.together = func(ctx context.Context, calls []*call) error {
 		return db.runTogether(ctx, `SELECT call.n, found.* FROM `, after, calls)
 	}
 	return r
 }
 
-// LookUp is DB.LookUp for the query.
-func (r *SharedRead) LookUp(ctx context.Context, args []any, each func(Scan) error) error {
-	alone := func() error { return r.db.LookUp(ctx, r.query, args, each) }
-	if !r.db.Postgres() || !shareable(args) { // SQLite has no round trip to share
-		return alone()
+// Rows returns what read makes of each of the query's rows. read must not use the database.
+func Rows[T any](ctx context.Context, r *SharedRead, args []any, read func(Scan) (T, error)) ([]T, error) {
+	var rows []T
+	each := func(scan Scan) error {
+		row, err := read(scan)
+		rows = append(rows, row)
+		return err
 	}
-	return r.batches.do(ctx, args, each, alone)
+	whole := false
+	alone := func() error {
+		rows, whole = nil, true
+		return r.db.LookUp(ctx, r.query, args, each)
+	}
+	var err error
+	if r.db.Postgres() && shareable(args) { // SQLite has no round trip to share
+		err = r.batches.do(ctx, args, each, alone)
+		whole = whole || len(rows) <= maxSharedRows
+	}
+	if err == nil && !whole {
+		err = alone()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return rows, nil
 }
 
-// Row is LookUp for a query with one row. NoRow tells if there was none.
+// Row scans the one row of a query. NoRow tells if there was none.
 func (r *SharedRead) Row(ctx context.Context, args []any, into ...any) error {
-	missing := sql.ErrNoRows
-	err := r.LookUp(ctx, args, func(scan Scan) error {
-		missing = nil
-		return scan(into...)
-	})
-	return cmp.Or(err, missing)
+	rows, err := Rows(ctx, r, args, func(scan Scan) (struct{}, error) { return struct{}{}, scan(into...) })
+	if err == nil && len(rows) == 0 {
+		return sql.ErrNoRows
+	}
+	return err
 }
 
 // SharedUpdate is a change to one row that needs no transaction. Its concurrent

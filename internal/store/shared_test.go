@@ -81,10 +81,9 @@ func TestCallersOfOneStatementGetOnlyTheirOwnRowsInOrder(t *testing.T) {
 		var callers []func() error
 		for i, text := range texts {
 			callers = append(callers, func() error {
-				var got []string
-				err := read.LookUp(t.Context(), []any{text, "xxx"[:i%4]}, func(scan Scan) error {
-					got = append(got, "")
-					return scan(&got[len(got)-1])
+				got, err := Rows(t.Context(), read, []any{text, "xxx"[:i%4]}, func(scan Scan) (row string, err error) {
+					err = scan(&row)
+					return row, err
 				})
 				if want := []string{text + "/3", text + "/2", text + "/1"}[3-i%4:]; err == nil && !slices.Equal(got, want) {
 					return fmt.Errorf("got %q, want %q", got, want)
@@ -98,6 +97,27 @@ func TestCallersOfOneStatementGetOnlyTheirOwnRowsInOrder(t *testing.T) {
 			t.Errorf("%d callers ran %d statements, want 2", len(callers), n)
 		}
 	})
+}
+
+func TestCallerWithManyRowsGetsThemAllButNotInTheBatch(t *testing.T) {
+	t.Parallel()
+	read := opened(t, Config{URL: testkit.Postgres(t)}).SharedRead("SELECT n FROM generate_series(1, CAST($1 || '' AS integer)) n")
+	var callers []func() error
+	for count, wantScanned := range map[int]int{maxSharedRows: maxSharedRows, maxSharedRows + 1: 2 * (maxSharedRows + 1), 1000: 1000 + maxSharedRows + 1} {
+		callers = append(callers, func() error {
+			scanned := 0
+			got, err := Rows(t.Context(), read, []any{fmt.Sprint(count)}, func(scan Scan) (n int, err error) {
+				scanned++
+				err = scan(&n)
+				return n, err
+			})
+			if err == nil && (len(got) != count || got[count-1] != count || scanned != wantScanned) {
+				return fmt.Errorf("of %d rows, %d were returned and %d scanned", count, len(got), scanned)
+			}
+			return err
+		})
+	}
+	must(t, errors.Join(inOneBatch(t, &read.batches, nil, callers...)...))
 }
 
 func TestSharedReadSeesEveryEarlierCommit(t *testing.T) {
@@ -198,6 +218,27 @@ func TestLockedRowHoldsUpOnlyItsOwnCaller(t *testing.T) {
 		advance(ctx, update, "locked", true), advance(ctx, update, "spent meanwhile", false),
 		func() error { return errors.Join(advance(ctx, update, "free", true)(), other.Commit()) },
 	)...))
+}
+
+func TestBatchEndsWhenItsLastCallerHasLeft(t *testing.T) {
+	t.Parallel()
+	first, firstLeaves := context.WithCancel(t.Context())
+	last, lastLeaves := context.WithCancel(t.Context())
+	b := &batcher{together: func(ctx context.Context, _ []*call) error {
+		firstLeaves()
+		select {
+		case <-ctx.Done():
+			return errors.New("it ended with a caller still waiting")
+		case <-time.After(50 * time.Millisecond):
+		}
+		lastLeaves()
+		<-ctx.Done()
+		return ctx.Err()
+	}}
+	deadline := time.Now().Add(testkit.Patience)
+	if err := b.run([]*call{{ctx: first, deadline: deadline}, {ctx: last, deadline: deadline}}); !errors.Is(err, context.Canceled) {
+		t.Error(err)
+	}
 }
 
 func TestStuckStatementDoesNotHoldUpTheNext(t *testing.T) {
