@@ -41,6 +41,7 @@ import (
 	"lanyard/internal/setup"
 	"lanyard/internal/signin"
 	"lanyard/internal/sso"
+	"lanyard/internal/store"
 	"lanyard/internal/upkeep"
 	"lanyard/internal/web"
 	"lanyard/internal/webhook"
@@ -49,6 +50,7 @@ import (
 const (
 	// The jobs begin by opening several connections, which the first requests would wait behind.
 	jobDelay = 100 * time.Millisecond
+	jobRetry = time.Second
 	// Running jobs get this long to finish at shutdown. Any that don't are run again.
 	jobGrace = 15 * time.Second
 )
@@ -220,14 +222,21 @@ func (s *server) run(ctx context.Context, listener net.Listener) error {
 // work runs the jobs until the last request has been answered. Requests only
 // add to the queues, so they need not wait for it to begin.
 func (s *server) work(ctx context.Context, answered <-chan struct{}) error {
-	select {
-	case <-time.After(jobDelay):
-	case <-answered:
-		return nil
-	}
-	stop, err := s.DB.StartJobs(ctx, s.log)
-	if err != nil {
-		return fmt.Errorf("starting the background jobs: %w", err)
+	var stop func(context.Context) error
+	for wait := jobDelay; stop == nil; wait = jobRetry {
+		select {
+		case <-time.After(wait):
+		case <-answered:
+			return nil
+		}
+		var err error
+		// A server that is up outlasts an outage, also one that begins now.
+		switch stop, err = s.DB.StartJobs(ctx, s.log); {
+		case err != nil && !store.Unavailable(err):
+			return fmt.Errorf("starting the background jobs: %w", err)
+		case err != nil && wait == jobDelay:
+			s.log.WarnContext(ctx, "background work is failing", "work", "starting the jobs", "error", err)
+		}
 	}
 	<-answered
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), jobGrace)

@@ -35,7 +35,7 @@ func TestEveryWorkGetsTheAnswersThatItExpects(t *testing.T) {
 			if err := run(t.Context(), tiny(t, "-database", kind), &out); err != nil {
 				t.Fatalf("%v\n%s", err, &out)
 			}
-			wanted := []string{"start to ready", "idle memory", "4 sign-ins at once", "import of 100 rows"}
+			wanted := []string{"start to ready", "idle memory", "4 sign-ins at once", "import of 110 rows"}
 			for _, w := range slices.Concat(groups...) {
 				wanted = append(wanted, "  "+w.name+" ")
 			}

@@ -89,6 +89,11 @@ func TestReadinessFollowsTheDatabaseAndLivenessDoesNot(t *testing.T) {
 		t.Fatal(err)
 	}
 	server.WaitReady(t)
+
+	// The outage may have come before the jobs began. They run all the same.
+	env := server.NewEnv(t)
+	jane := env.CreateUser("jane")
+	env.Begin("signInWithMagicLink", harness.Vars{"email": jane.Email}).SubmitMailedCode(jane.Email).Session()
 }
 
 func TestShutdownFailsReadinessAndFinishesOpenRequests(t *testing.T) {
