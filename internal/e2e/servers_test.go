@@ -76,7 +76,7 @@ func TestTwoServersTakeAlternateRequests(t *testing.T) {
 
 func TestTwoServersWorkBehindPgBouncerInTransactionMode(t *testing.T) {
 	t.Parallel()
-	serversStory(t, startBalanced(t, serversPgBouncer(t, testkit.Postgres(t)), harness.Variables{"LANYARD_PREPARED_STATEMENTS": "off"}))
+	serversStory(t, startBalanced(t, serversPgBouncer(t, testkit.Postgres(t)), harness.Variables{"LANYARD_PREPARED_STATEMENTS": "off", "LANYARD_RATE_LIMITS": "on"}))
 }
 
 // serversStory has no parallel subtests, so that the servers strictly alternate.
