@@ -79,4 +79,6 @@ models:
   WebhookDeliveryEdge: { model: lanyard/graph/model.WebhookDeliveryEdge }
   SsoAttemptConnection: { model: lanyard/graph/model.SSOAttemptPage }
   SsoAttemptEdge: { model: lanyard/graph/model.SSOAttemptEdge }
+  IdentityConflictConnection: { model: lanyard/graph/model.IdentityConflictPage }
+  IdentityConflictEdge: { model: lanyard/graph/model.IdentityConflictEdge }
   PageInfo: { model: lanyard/graph/model.PageInfo }

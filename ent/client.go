@@ -18,6 +18,7 @@ import (
 	"lanyard/ent/event"
 	"lanyard/ent/flow"
 	"lanyard/ent/identity"
+	"lanyard/ent/identityconflict"
 	"lanyard/ent/invitation"
 	"lanyard/ent/membership"
 	"lanyard/ent/message"
@@ -71,6 +72,8 @@ type Client struct {
 	Flow *FlowClient
 	// Identity is the client for interacting with the Identity builders.
 	Identity *IdentityClient
+	// IdentityConflict is the client for interacting with the IdentityConflict builders.
+	IdentityConflict *IdentityConflictClient
 	// Invitation is the client for interacting with the Invitation builders.
 	Invitation *InvitationClient
 	// Membership is the client for interacting with the Membership builders.
@@ -136,6 +139,7 @@ func (c *Client) init() {
 	c.Event = NewEventClient(c.config)
 	c.Flow = NewFlowClient(c.config)
 	c.Identity = NewIdentityClient(c.config)
+	c.IdentityConflict = NewIdentityConflictClient(c.config)
 	c.Invitation = NewInvitationClient(c.config)
 	c.Membership = NewMembershipClient(c.config)
 	c.Message = NewMessageClient(c.config)
@@ -249,40 +253,41 @@ func (c *Client) Tx(ctx context.Context) (*Tx, error) {
 	cfg := c.config
 	cfg.driver = tx
 	return &Tx{
-		ctx:             ctx,
-		config:          cfg,
-		APIKey:          NewAPIKeyClient(cfg),
-		Application:     NewApplicationClient(cfg),
-		Authenticator:   NewAuthenticatorClient(cfg),
-		Connection:      NewConnectionClient(cfg),
-		Domain:          NewDomainClient(cfg),
-		Environment:     NewEnvironmentClient(cfg),
-		Event:           NewEventClient(cfg),
-		Flow:            NewFlowClient(cfg),
-		Identity:        NewIdentityClient(cfg),
-		Invitation:      NewInvitationClient(cfg),
-		Membership:      NewMembershipClient(cfg),
-		Message:         NewMessageClient(cfg),
-		Organization:    NewOrganizationClient(cfg),
-		Passkey:         NewPasskeyClient(cfg),
-		RateCounter:     NewRateCounterClient(cfg),
-		Removal:         NewRemovalClient(cfg),
-		Role:            NewRoleClient(cfg),
-		SCIMGroup:       NewSCIMGroupClient(cfg),
-		SCIMGroupMember: NewSCIMGroupMemberClient(cfg),
-		SCIMGroupRole:   NewSCIMGroupRoleClient(cfg),
-		SCIMToken:       NewSCIMTokenClient(cfg),
-		SCIMUser:        NewSCIMUserClient(cfg),
-		SSOAttempt:      NewSSOAttemptClient(cfg),
-		Session:         NewSessionClient(cfg),
-		Setting:         NewSettingClient(cfg),
-		SetupLink:       NewSetupLinkClient(cfg),
-		SigningKey:      NewSigningKeyClient(cfg),
-		SocialProvider:  NewSocialProviderClient(cfg),
-		Ticket:          NewTicketClient(cfg),
-		User:            NewUserClient(cfg),
-		WebhookDelivery: NewWebhookDeliveryClient(cfg),
-		WebhookEndpoint: NewWebhookEndpointClient(cfg),
+		ctx:              ctx,
+		config:           cfg,
+		APIKey:           NewAPIKeyClient(cfg),
+		Application:      NewApplicationClient(cfg),
+		Authenticator:    NewAuthenticatorClient(cfg),
+		Connection:       NewConnectionClient(cfg),
+		Domain:           NewDomainClient(cfg),
+		Environment:      NewEnvironmentClient(cfg),
+		Event:            NewEventClient(cfg),
+		Flow:             NewFlowClient(cfg),
+		Identity:         NewIdentityClient(cfg),
+		IdentityConflict: NewIdentityConflictClient(cfg),
+		Invitation:       NewInvitationClient(cfg),
+		Membership:       NewMembershipClient(cfg),
+		Message:          NewMessageClient(cfg),
+		Organization:     NewOrganizationClient(cfg),
+		Passkey:          NewPasskeyClient(cfg),
+		RateCounter:      NewRateCounterClient(cfg),
+		Removal:          NewRemovalClient(cfg),
+		Role:             NewRoleClient(cfg),
+		SCIMGroup:        NewSCIMGroupClient(cfg),
+		SCIMGroupMember:  NewSCIMGroupMemberClient(cfg),
+		SCIMGroupRole:    NewSCIMGroupRoleClient(cfg),
+		SCIMToken:        NewSCIMTokenClient(cfg),
+		SCIMUser:         NewSCIMUserClient(cfg),
+		SSOAttempt:       NewSSOAttemptClient(cfg),
+		Session:          NewSessionClient(cfg),
+		Setting:          NewSettingClient(cfg),
+		SetupLink:        NewSetupLinkClient(cfg),
+		SigningKey:       NewSigningKeyClient(cfg),
+		SocialProvider:   NewSocialProviderClient(cfg),
+		Ticket:           NewTicketClient(cfg),
+		User:             NewUserClient(cfg),
+		WebhookDelivery:  NewWebhookDeliveryClient(cfg),
+		WebhookEndpoint:  NewWebhookEndpointClient(cfg),
 	}, nil
 }
 
@@ -300,40 +305,41 @@ func (c *Client) BeginTx(ctx context.Context, opts *sql.TxOptions) (*Tx, error) 
 	cfg := c.config
 	cfg.driver = &txDriver{tx: tx, drv: c.driver}
 	return &Tx{
-		ctx:             ctx,
-		config:          cfg,
-		APIKey:          NewAPIKeyClient(cfg),
-		Application:     NewApplicationClient(cfg),
-		Authenticator:   NewAuthenticatorClient(cfg),
-		Connection:      NewConnectionClient(cfg),
-		Domain:          NewDomainClient(cfg),
-		Environment:     NewEnvironmentClient(cfg),
-		Event:           NewEventClient(cfg),
-		Flow:            NewFlowClient(cfg),
-		Identity:        NewIdentityClient(cfg),
-		Invitation:      NewInvitationClient(cfg),
-		Membership:      NewMembershipClient(cfg),
-		Message:         NewMessageClient(cfg),
-		Organization:    NewOrganizationClient(cfg),
-		Passkey:         NewPasskeyClient(cfg),
-		RateCounter:     NewRateCounterClient(cfg),
-		Removal:         NewRemovalClient(cfg),
-		Role:            NewRoleClient(cfg),
-		SCIMGroup:       NewSCIMGroupClient(cfg),
-		SCIMGroupMember: NewSCIMGroupMemberClient(cfg),
-		SCIMGroupRole:   NewSCIMGroupRoleClient(cfg),
-		SCIMToken:       NewSCIMTokenClient(cfg),
-		SCIMUser:        NewSCIMUserClient(cfg),
-		SSOAttempt:      NewSSOAttemptClient(cfg),
-		Session:         NewSessionClient(cfg),
-		Setting:         NewSettingClient(cfg),
-		SetupLink:       NewSetupLinkClient(cfg),
-		SigningKey:      NewSigningKeyClient(cfg),
-		SocialProvider:  NewSocialProviderClient(cfg),
-		Ticket:          NewTicketClient(cfg),
-		User:            NewUserClient(cfg),
-		WebhookDelivery: NewWebhookDeliveryClient(cfg),
-		WebhookEndpoint: NewWebhookEndpointClient(cfg),
+		ctx:              ctx,
+		config:           cfg,
+		APIKey:           NewAPIKeyClient(cfg),
+		Application:      NewApplicationClient(cfg),
+		Authenticator:    NewAuthenticatorClient(cfg),
+		Connection:       NewConnectionClient(cfg),
+		Domain:           NewDomainClient(cfg),
+		Environment:      NewEnvironmentClient(cfg),
+		Event:            NewEventClient(cfg),
+		Flow:             NewFlowClient(cfg),
+		Identity:         NewIdentityClient(cfg),
+		IdentityConflict: NewIdentityConflictClient(cfg),
+		Invitation:       NewInvitationClient(cfg),
+		Membership:       NewMembershipClient(cfg),
+		Message:          NewMessageClient(cfg),
+		Organization:     NewOrganizationClient(cfg),
+		Passkey:          NewPasskeyClient(cfg),
+		RateCounter:      NewRateCounterClient(cfg),
+		Removal:          NewRemovalClient(cfg),
+		Role:             NewRoleClient(cfg),
+		SCIMGroup:        NewSCIMGroupClient(cfg),
+		SCIMGroupMember:  NewSCIMGroupMemberClient(cfg),
+		SCIMGroupRole:    NewSCIMGroupRoleClient(cfg),
+		SCIMToken:        NewSCIMTokenClient(cfg),
+		SCIMUser:         NewSCIMUserClient(cfg),
+		SSOAttempt:       NewSSOAttemptClient(cfg),
+		Session:          NewSessionClient(cfg),
+		Setting:          NewSettingClient(cfg),
+		SetupLink:        NewSetupLinkClient(cfg),
+		SigningKey:       NewSigningKeyClient(cfg),
+		SocialProvider:   NewSocialProviderClient(cfg),
+		Ticket:           NewTicketClient(cfg),
+		User:             NewUserClient(cfg),
+		WebhookDelivery:  NewWebhookDeliveryClient(cfg),
+		WebhookEndpoint:  NewWebhookEndpointClient(cfg),
 	}, nil
 }
 
@@ -364,11 +370,11 @@ func (c *Client) Close() error {
 func (c *Client) Use(hooks ...Hook) {
 	for _, n := range []interface{ Use(...Hook) }{
 		c.APIKey, c.Application, c.Authenticator, c.Connection, c.Domain, c.Environment,
-		c.Event, c.Flow, c.Identity, c.Invitation, c.Membership, c.Message,
-		c.Organization, c.Passkey, c.RateCounter, c.Removal, c.Role, c.SCIMGroup,
-		c.SCIMGroupMember, c.SCIMGroupRole, c.SCIMToken, c.SCIMUser, c.SSOAttempt,
-		c.Session, c.Setting, c.SetupLink, c.SigningKey, c.SocialProvider, c.Ticket,
-		c.User, c.WebhookDelivery, c.WebhookEndpoint,
+		c.Event, c.Flow, c.Identity, c.IdentityConflict, c.Invitation, c.Membership,
+		c.Message, c.Organization, c.Passkey, c.RateCounter, c.Removal, c.Role,
+		c.SCIMGroup, c.SCIMGroupMember, c.SCIMGroupRole, c.SCIMToken, c.SCIMUser,
+		c.SSOAttempt, c.Session, c.Setting, c.SetupLink, c.SigningKey,
+		c.SocialProvider, c.Ticket, c.User, c.WebhookDelivery, c.WebhookEndpoint,
 	} {
 		n.Use(hooks...)
 	}
@@ -379,11 +385,11 @@ func (c *Client) Use(hooks ...Hook) {
 func (c *Client) Intercept(interceptors ...Interceptor) {
 	for _, n := range []interface{ Intercept(...Interceptor) }{
 		c.APIKey, c.Application, c.Authenticator, c.Connection, c.Domain, c.Environment,
-		c.Event, c.Flow, c.Identity, c.Invitation, c.Membership, c.Message,
-		c.Organization, c.Passkey, c.RateCounter, c.Removal, c.Role, c.SCIMGroup,
-		c.SCIMGroupMember, c.SCIMGroupRole, c.SCIMToken, c.SCIMUser, c.SSOAttempt,
-		c.Session, c.Setting, c.SetupLink, c.SigningKey, c.SocialProvider, c.Ticket,
-		c.User, c.WebhookDelivery, c.WebhookEndpoint,
+		c.Event, c.Flow, c.Identity, c.IdentityConflict, c.Invitation, c.Membership,
+		c.Message, c.Organization, c.Passkey, c.RateCounter, c.Removal, c.Role,
+		c.SCIMGroup, c.SCIMGroupMember, c.SCIMGroupRole, c.SCIMToken, c.SCIMUser,
+		c.SSOAttempt, c.Session, c.Setting, c.SetupLink, c.SigningKey,
+		c.SocialProvider, c.Ticket, c.User, c.WebhookDelivery, c.WebhookEndpoint,
 	} {
 		n.Intercept(interceptors...)
 	}
@@ -410,6 +416,8 @@ func (c *Client) Mutate(ctx context.Context, m Mutation) (Value, error) {
 		return c.Flow.mutate(ctx, m)
 	case *IdentityMutation:
 		return c.Identity.mutate(ctx, m)
+	case *IdentityConflictMutation:
+		return c.IdentityConflict.mutate(ctx, m)
 	case *InvitationMutation:
 		return c.Invitation.mutate(ctx, m)
 	case *MembershipMutation:
@@ -1783,6 +1791,187 @@ func (c *IdentityClient) mutate(ctx context.Context, m *IdentityMutation) (Value
 		return (&IdentityDelete{config: c.config, hooks: c.Hooks(), mutation: m}).Exec(ctx)
 	default:
 		return nil, fmt.Errorf("ent: unknown Identity mutation op: %q", m.Op())
+	}
+}
+
+// IdentityConflictClient is a client for the IdentityConflict schema.
+type IdentityConflictClient struct {
+	config
+}
+
+// NewIdentityConflictClient returns a client for the IdentityConflict from the given config.
+func NewIdentityConflictClient(c config) *IdentityConflictClient {
+	return &IdentityConflictClient{config: c}
+}
+
+// Use adds a list of mutation hooks to the hooks stack.
+// A call to `Use(f, g, h)` equals to `identityconflict.Hooks(f(g(h())))`.
+func (c *IdentityConflictClient) Use(hooks ...Hook) {
+	c.hooks.IdentityConflict = append(c.hooks.IdentityConflict, hooks...)
+}
+
+// Intercept adds a list of query interceptors to the interceptors stack.
+// A call to `Intercept(f, g, h)` equals to `identityconflict.Intercept(f(g(h())))`.
+func (c *IdentityConflictClient) Intercept(interceptors ...Interceptor) {
+	c.inters.IdentityConflict = append(c.inters.IdentityConflict, interceptors...)
+}
+
+// Create returns a builder for creating a IdentityConflict entity.
+func (c *IdentityConflictClient) Create() *IdentityConflictCreate {
+	mutation := newIdentityConflictMutation(c.config, OpCreate)
+	return &IdentityConflictCreate{config: c.config, hooks: c.Hooks(), mutation: mutation}
+}
+
+// CreateBulk returns a builder for creating a bulk of IdentityConflict entities.
+func (c *IdentityConflictClient) CreateBulk(builders ...*IdentityConflictCreate) *IdentityConflictCreateBulk {
+	return &IdentityConflictCreateBulk{config: c.config, builders: builders}
+}
+
+// MapCreateBulk creates a bulk creation builder from the given slice. For each item in the slice, the function creates
+// a builder and applies setFunc on it.
+func (c *IdentityConflictClient) MapCreateBulk(slice any, setFunc func(*IdentityConflictCreate, int)) *IdentityConflictCreateBulk {
+	rv := reflect.ValueOf(slice)
+	if rv.Kind() != reflect.Slice {
+		return &IdentityConflictCreateBulk{err: fmt.Errorf("calling to IdentityConflictClient.MapCreateBulk with wrong type %T, need slice", slice)}
+	}
+	builders := make([]*IdentityConflictCreate, rv.Len())
+	for i := 0; i < rv.Len(); i++ {
+		builders[i] = c.Create()
+		setFunc(builders[i], i)
+	}
+	return &IdentityConflictCreateBulk{config: c.config, builders: builders}
+}
+
+// Update returns an update builder for IdentityConflict.
+func (c *IdentityConflictClient) Update() *IdentityConflictUpdate {
+	mutation := newIdentityConflictMutation(c.config, OpUpdate)
+	return &IdentityConflictUpdate{config: c.config, hooks: c.Hooks(), mutation: mutation}
+}
+
+// UpdateOne returns an update builder for the given entity.
+func (c *IdentityConflictClient) UpdateOne(_m *IdentityConflict) *IdentityConflictUpdateOne {
+	mutation := newIdentityConflictMutation(c.config, OpUpdateOne, withIdentityConflict(_m))
+	return &IdentityConflictUpdateOne{config: c.config, hooks: c.Hooks(), mutation: mutation}
+}
+
+// UpdateOneID returns an update builder for the given id.
+func (c *IdentityConflictClient) UpdateOneID(id string) *IdentityConflictUpdateOne {
+	mutation := newIdentityConflictMutation(c.config, OpUpdateOne, withIdentityConflictID(id))
+	return &IdentityConflictUpdateOne{config: c.config, hooks: c.Hooks(), mutation: mutation}
+}
+
+// Delete returns a delete builder for IdentityConflict.
+func (c *IdentityConflictClient) Delete() *IdentityConflictDelete {
+	mutation := newIdentityConflictMutation(c.config, OpDelete)
+	return &IdentityConflictDelete{config: c.config, hooks: c.Hooks(), mutation: mutation}
+}
+
+// DeleteOne returns a builder for deleting the given entity.
+func (c *IdentityConflictClient) DeleteOne(_m *IdentityConflict) *IdentityConflictDeleteOne {
+	return c.DeleteOneID(_m.ID)
+}
+
+// DeleteOneID returns a builder for deleting the given entity by its id.
+func (c *IdentityConflictClient) DeleteOneID(id string) *IdentityConflictDeleteOne {
+	builder := c.Delete().Where(identityconflict.ID(id))
+	builder.mutation.id = &id
+	builder.mutation.op = OpDeleteOne
+	return &IdentityConflictDeleteOne{builder}
+}
+
+// Query returns a query builder for IdentityConflict.
+func (c *IdentityConflictClient) Query() *IdentityConflictQuery {
+	return &IdentityConflictQuery{
+		config: c.config,
+		ctx:    &QueryContext{Type: TypeIdentityConflict},
+		inters: c.Interceptors(),
+	}
+}
+
+// Get returns a IdentityConflict entity by its id.
+func (c *IdentityConflictClient) Get(ctx context.Context, id string) (*IdentityConflict, error) {
+	return c.Query().Where(identityconflict.ID(id)).Only(ctx)
+}
+
+// GetX is like Get, but panics if an error occurs.
+func (c *IdentityConflictClient) GetX(ctx context.Context, id string) *IdentityConflict {
+	obj, err := c.Get(ctx, id)
+	if err != nil {
+		panic(err)
+	}
+	return obj
+}
+
+// QueryUser queries the user edge of a IdentityConflict.
+func (c *IdentityConflictClient) QueryUser(_m *IdentityConflict) *UserQuery {
+	query := (&UserClient{config: c.config}).Query()
+	query.path = func(context.Context) (fromV *sql.Selector, _ error) {
+		id := _m.ID
+		step := sqlgraph.NewStep(
+			sqlgraph.From(identityconflict.Table, identityconflict.FieldID, id),
+			sqlgraph.To(user.Table, user.FieldID),
+			sqlgraph.Edge(sqlgraph.M2O, false, identityconflict.UserTable, identityconflict.UserColumn),
+		)
+		fromV = sqlgraph.Neighbors(_m.driver.Dialect(), step)
+		return fromV, nil
+	}
+	return query
+}
+
+// QueryOrganization queries the organization edge of a IdentityConflict.
+func (c *IdentityConflictClient) QueryOrganization(_m *IdentityConflict) *OrganizationQuery {
+	query := (&OrganizationClient{config: c.config}).Query()
+	query.path = func(context.Context) (fromV *sql.Selector, _ error) {
+		id := _m.ID
+		step := sqlgraph.NewStep(
+			sqlgraph.From(identityconflict.Table, identityconflict.FieldID, id),
+			sqlgraph.To(organization.Table, organization.FieldID),
+			sqlgraph.Edge(sqlgraph.M2O, false, identityconflict.OrganizationTable, identityconflict.OrganizationColumn),
+		)
+		fromV = sqlgraph.Neighbors(_m.driver.Dialect(), step)
+		return fromV, nil
+	}
+	return query
+}
+
+// QueryConnection queries the connection edge of a IdentityConflict.
+func (c *IdentityConflictClient) QueryConnection(_m *IdentityConflict) *ConnectionQuery {
+	query := (&ConnectionClient{config: c.config}).Query()
+	query.path = func(context.Context) (fromV *sql.Selector, _ error) {
+		id := _m.ID
+		step := sqlgraph.NewStep(
+			sqlgraph.From(identityconflict.Table, identityconflict.FieldID, id),
+			sqlgraph.To(connection.Table, connection.FieldID),
+			sqlgraph.Edge(sqlgraph.M2O, false, identityconflict.ConnectionTable, identityconflict.ConnectionColumn),
+		)
+		fromV = sqlgraph.Neighbors(_m.driver.Dialect(), step)
+		return fromV, nil
+	}
+	return query
+}
+
+// Hooks returns the client hooks.
+func (c *IdentityConflictClient) Hooks() []Hook {
+	return c.hooks.IdentityConflict
+}
+
+// Interceptors returns the client interceptors.
+func (c *IdentityConflictClient) Interceptors() []Interceptor {
+	return c.inters.IdentityConflict
+}
+
+func (c *IdentityConflictClient) mutate(ctx context.Context, m *IdentityConflictMutation) (Value, error) {
+	switch m.Op() {
+	case OpCreate:
+		return (&IdentityConflictCreate{config: c.config, hooks: c.Hooks(), mutation: m}).Save(ctx)
+	case OpUpdate:
+		return (&IdentityConflictUpdate{config: c.config, hooks: c.Hooks(), mutation: m}).Save(ctx)
+	case OpUpdateOne:
+		return (&IdentityConflictUpdateOne{config: c.config, hooks: c.Hooks(), mutation: m}).Save(ctx)
+	case OpDelete, OpDeleteOne:
+		return (&IdentityConflictDelete{config: c.config, hooks: c.Hooks(), mutation: m}).Exec(ctx)
+	default:
+		return nil, fmt.Errorf("ent: unknown IdentityConflict mutation op: %q", m.Op())
 	}
 }
 
@@ -5281,17 +5470,18 @@ func (c *WebhookEndpointClient) mutate(ctx context.Context, m *WebhookEndpointMu
 type (
 	hooks struct {
 		APIKey, Application, Authenticator, Connection, Domain, Environment, Event,
-		Flow, Identity, Invitation, Membership, Message, Organization, Passkey,
-		RateCounter, Removal, Role, SCIMGroup, SCIMGroupMember, SCIMGroupRole,
-		SCIMToken, SCIMUser, SSOAttempt, Session, Setting, SetupLink, SigningKey,
-		SocialProvider, Ticket, User, WebhookDelivery, WebhookEndpoint []ent.Hook
+		Flow, Identity, IdentityConflict, Invitation, Membership, Message,
+		Organization, Passkey, RateCounter, Removal, Role, SCIMGroup, SCIMGroupMember,
+		SCIMGroupRole, SCIMToken, SCIMUser, SSOAttempt, Session, Setting, SetupLink,
+		SigningKey, SocialProvider, Ticket, User, WebhookDelivery,
+		WebhookEndpoint []ent.Hook
 	}
 	inters struct {
 		APIKey, Application, Authenticator, Connection, Domain, Environment, Event,
-		Flow, Identity, Invitation, Membership, Message, Organization, Passkey,
-		RateCounter, Removal, Role, SCIMGroup, SCIMGroupMember, SCIMGroupRole,
-		SCIMToken, SCIMUser, SSOAttempt, Session, Setting, SetupLink, SigningKey,
-		SocialProvider, Ticket, User, WebhookDelivery,
+		Flow, Identity, IdentityConflict, Invitation, Membership, Message,
+		Organization, Passkey, RateCounter, Removal, Role, SCIMGroup, SCIMGroupMember,
+		SCIMGroupRole, SCIMToken, SCIMUser, SSOAttempt, Session, Setting, SetupLink,
+		SigningKey, SocialProvider, Ticket, User, WebhookDelivery,
 		WebhookEndpoint []ent.Interceptor
 	}
 )

@@ -56,6 +56,8 @@ type Connection struct {
 	Vendor string `json:"vendor,omitempty"`
 	// SignRequests holds the value of the "sign_requests" field.
 	SignRequests bool `json:"sign_requests,omitempty"`
+	// HonorSessionNotOnOrAfter holds the value of the "honor_session_not_on_or_after" field.
+	HonorSessionNotOnOrAfter bool `json:"honor_session_not_on_or_after,omitempty"`
 	// SpCertificate holds the value of the "sp_certificate" field.
 	SpCertificate []byte `json:"sp_certificate,omitempty"`
 	// SealedSpKey holds the value of the "sealed_sp_key" field.
@@ -99,7 +101,7 @@ func (*Connection) scanValues(columns []string) ([]any, error) {
 		switch columns[i] {
 		case connection.FieldAttributeMapping, connection.FieldGroupRoles, connection.FieldSamlProvider, connection.FieldCertificateWarnings, connection.FieldSpCertificate, connection.FieldSealedSpKey, connection.FieldSealedClientSecret:
 			values[i] = new([]byte)
-		case connection.FieldJit, connection.FieldJitGuests, connection.FieldSignRequests:
+		case connection.FieldJit, connection.FieldJitGuests, connection.FieldSignRequests, connection.FieldHonorSessionNotOnOrAfter:
 			values[i] = new(sql.NullBool)
 		case connection.FieldID, connection.FieldEnvironmentID, connection.FieldOrganizationID, connection.FieldName, connection.FieldProtocol, connection.FieldStatus, connection.FieldDefaultRole, connection.FieldMetadataURL, connection.FieldMetadataError, connection.FieldVendor, connection.FieldIssuer, connection.FieldClientID:
 			values[i] = new(sql.NullString)
@@ -245,6 +247,12 @@ func (_m *Connection) assignValues(columns []string, values []any) error {
 			} else if value.Valid {
 				_m.SignRequests = value.Bool
 			}
+		case connection.FieldHonorSessionNotOnOrAfter:
+			if value, ok := values[i].(*sql.NullBool); !ok {
+				return fmt.Errorf("unexpected type %T for field honor_session_not_on_or_after", values[i])
+			} else if value.Valid {
+				_m.HonorSessionNotOnOrAfter = value.Bool
+			}
 		case connection.FieldSpCertificate:
 			if value, ok := values[i].(*[]byte); !ok {
 				return fmt.Errorf("unexpected type %T for field sp_certificate", values[i])
@@ -377,6 +385,9 @@ func (_m *Connection) String() string {
 	builder.WriteString(", ")
 	builder.WriteString("sign_requests=")
 	builder.WriteString(fmt.Sprintf("%v", _m.SignRequests))
+	builder.WriteString(", ")
+	builder.WriteString("honor_session_not_on_or_after=")
+	builder.WriteString(fmt.Sprintf("%v", _m.HonorSessionNotOnOrAfter))
 	builder.WriteString(", ")
 	builder.WriteString("sp_certificate=")
 	builder.WriteString(fmt.Sprintf("%v", _m.SpCertificate))

@@ -211,6 +211,20 @@ func (_c *ConnectionCreate) SetNillableSignRequests(v *bool) *ConnectionCreate {
 	return _c
 }
 
+// SetHonorSessionNotOnOrAfter sets the "honor_session_not_on_or_after" field.
+func (_c *ConnectionCreate) SetHonorSessionNotOnOrAfter(v bool) *ConnectionCreate {
+	_c.mutation.SetHonorSessionNotOnOrAfter(v)
+	return _c
+}
+
+// SetNillableHonorSessionNotOnOrAfter sets the "honor_session_not_on_or_after" field if the given value is not nil.
+func (_c *ConnectionCreate) SetNillableHonorSessionNotOnOrAfter(v *bool) *ConnectionCreate {
+	if v != nil {
+		_c.SetHonorSessionNotOnOrAfter(*v)
+	}
+	return _c
+}
+
 // SetSpCertificate sets the "sp_certificate" field.
 func (_c *ConnectionCreate) SetSpCertificate(v []byte) *ConnectionCreate {
 	_c.mutation.SetSpCertificate(v)
@@ -339,6 +353,10 @@ func (_c *ConnectionCreate) defaults() {
 		v := connection.DefaultSignRequests
 		_c.mutation.SetSignRequests(v)
 	}
+	if _, ok := _c.mutation.HonorSessionNotOnOrAfter(); !ok {
+		v := connection.DefaultHonorSessionNotOnOrAfter
+		_c.mutation.SetHonorSessionNotOnOrAfter(v)
+	}
 	if _, ok := _c.mutation.ID(); !ok {
 		v := connection.DefaultID()
 		_c.mutation.SetID(v)
@@ -389,6 +407,9 @@ func (_c *ConnectionCreate) check() error {
 	}
 	if _, ok := _c.mutation.SignRequests(); !ok {
 		return &ValidationError{Name: "sign_requests", err: errors.New(`ent: missing required field "Connection.sign_requests"`)}
+	}
+	if _, ok := _c.mutation.HonorSessionNotOnOrAfter(); !ok {
+		return &ValidationError{Name: "honor_session_not_on_or_after", err: errors.New(`ent: missing required field "Connection.honor_session_not_on_or_after"`)}
 	}
 	if len(_c.mutation.OrganizationIDs()) == 0 {
 		return &ValidationError{Name: "organization", err: errors.New(`ent: missing required edge "Connection.organization"`)}
@@ -495,6 +516,10 @@ func (_c *ConnectionCreate) createSpec() (*Connection, *sqlgraph.CreateSpec) {
 	if value, ok := _c.mutation.SignRequests(); ok {
 		_spec.SetField(connection.FieldSignRequests, field.TypeBool, value)
 		_node.SignRequests = value
+	}
+	if value, ok := _c.mutation.HonorSessionNotOnOrAfter(); ok {
+		_spec.SetField(connection.FieldHonorSessionNotOnOrAfter, field.TypeBool, value)
+		_node.HonorSessionNotOnOrAfter = value
 	}
 	if value, ok := _c.mutation.SpCertificate(); ok {
 		_spec.SetField(connection.FieldSpCertificate, field.TypeBytes, value)

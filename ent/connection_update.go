@@ -285,6 +285,20 @@ func (_u *ConnectionUpdate) SetNillableSignRequests(v *bool) *ConnectionUpdate {
 	return _u
 }
 
+// SetHonorSessionNotOnOrAfter sets the "honor_session_not_on_or_after" field.
+func (_u *ConnectionUpdate) SetHonorSessionNotOnOrAfter(v bool) *ConnectionUpdate {
+	_u.mutation.SetHonorSessionNotOnOrAfter(v)
+	return _u
+}
+
+// SetNillableHonorSessionNotOnOrAfter sets the "honor_session_not_on_or_after" field if the given value is not nil.
+func (_u *ConnectionUpdate) SetNillableHonorSessionNotOnOrAfter(v *bool) *ConnectionUpdate {
+	if v != nil {
+		_u.SetHonorSessionNotOnOrAfter(*v)
+	}
+	return _u
+}
+
 // SetSpCertificate sets the "sp_certificate" field.
 func (_u *ConnectionUpdate) SetSpCertificate(v []byte) *ConnectionUpdate {
 	_u.mutation.SetSpCertificate(v)
@@ -515,6 +529,9 @@ func (_u *ConnectionUpdate) sqlSave(ctx context.Context) (_node int, err error) 
 	}
 	if value, ok := _u.mutation.SignRequests(); ok {
 		_spec.SetField(connection.FieldSignRequests, field.TypeBool, value)
+	}
+	if value, ok := _u.mutation.HonorSessionNotOnOrAfter(); ok {
+		_spec.SetField(connection.FieldHonorSessionNotOnOrAfter, field.TypeBool, value)
 	}
 	if value, ok := _u.mutation.SpCertificate(); ok {
 		_spec.SetField(connection.FieldSpCertificate, field.TypeBytes, value)
@@ -849,6 +866,20 @@ func (_u *ConnectionUpdateOne) SetNillableSignRequests(v *bool) *ConnectionUpdat
 	return _u
 }
 
+// SetHonorSessionNotOnOrAfter sets the "honor_session_not_on_or_after" field.
+func (_u *ConnectionUpdateOne) SetHonorSessionNotOnOrAfter(v bool) *ConnectionUpdateOne {
+	_u.mutation.SetHonorSessionNotOnOrAfter(v)
+	return _u
+}
+
+// SetNillableHonorSessionNotOnOrAfter sets the "honor_session_not_on_or_after" field if the given value is not nil.
+func (_u *ConnectionUpdateOne) SetNillableHonorSessionNotOnOrAfter(v *bool) *ConnectionUpdateOne {
+	if v != nil {
+		_u.SetHonorSessionNotOnOrAfter(*v)
+	}
+	return _u
+}
+
 // SetSpCertificate sets the "sp_certificate" field.
 func (_u *ConnectionUpdateOne) SetSpCertificate(v []byte) *ConnectionUpdateOne {
 	_u.mutation.SetSpCertificate(v)
@@ -1109,6 +1140,9 @@ func (_u *ConnectionUpdateOne) sqlSave(ctx context.Context) (_node *Connection, 
 	}
 	if value, ok := _u.mutation.SignRequests(); ok {
 		_spec.SetField(connection.FieldSignRequests, field.TypeBool, value)
+	}
+	if value, ok := _u.mutation.HonorSessionNotOnOrAfter(); ok {
+		_spec.SetField(connection.FieldHonorSessionNotOnOrAfter, field.TypeBool, value)
 	}
 	if value, ok := _u.mutation.SpCertificate(); ok {
 		_spec.SetField(connection.FieldSpCertificate, field.TypeBytes, value)

@@ -41,6 +41,10 @@ type Environment struct {
 	SessionMaxSeconds int `json:"session_max_seconds,omitempty"`
 	// EventRetentionDays holds the value of the "event_retention_days" field.
 	EventRetentionDays int `json:"event_retention_days,omitempty"`
+	// RefuseCommonPasswords holds the value of the "refuse_common_passwords" field.
+	RefuseCommonPasswords bool `json:"refuse_common_passwords,omitempty"`
+	// RefuseBreachedPasswords holds the value of the "refuse_breached_passwords" field.
+	RefuseBreachedPasswords bool `json:"refuse_breached_passwords,omitempty"`
 	// DefaultApplicationID holds the value of the "default_application_id" field.
 	DefaultApplicationID *string `json:"default_application_id,omitempty"`
 	// LogoURL holds the value of the "logo_url" field.
@@ -59,7 +63,7 @@ func (*Environment) scanValues(columns []string) ([]any, error) {
 		switch columns[i] {
 		case environment.FieldMethods:
 			values[i] = new([]byte)
-		case environment.FieldOpenSignUp, environment.FieldSelfServeOrganizations:
+		case environment.FieldOpenSignUp, environment.FieldSelfServeOrganizations, environment.FieldRefuseCommonPasswords, environment.FieldRefuseBreachedPasswords:
 			values[i] = new(sql.NullBool)
 		case environment.FieldAccessTokenSeconds, environment.FieldSessionIdleSeconds, environment.FieldSessionMaxSeconds, environment.FieldEventRetentionDays:
 			values[i] = new(sql.NullInt64)
@@ -155,6 +159,18 @@ func (_m *Environment) assignValues(columns []string, values []any) error {
 				return fmt.Errorf("unexpected type %T for field event_retention_days", values[i])
 			} else if value.Valid {
 				_m.EventRetentionDays = int(value.Int64)
+			}
+		case environment.FieldRefuseCommonPasswords:
+			if value, ok := values[i].(*sql.NullBool); !ok {
+				return fmt.Errorf("unexpected type %T for field refuse_common_passwords", values[i])
+			} else if value.Valid {
+				_m.RefuseCommonPasswords = value.Bool
+			}
+		case environment.FieldRefuseBreachedPasswords:
+			if value, ok := values[i].(*sql.NullBool); !ok {
+				return fmt.Errorf("unexpected type %T for field refuse_breached_passwords", values[i])
+			} else if value.Valid {
+				_m.RefuseBreachedPasswords = value.Bool
 			}
 		case environment.FieldDefaultApplicationID:
 			if value, ok := values[i].(*sql.NullString); !ok {
@@ -252,6 +268,12 @@ func (_m *Environment) String() string {
 	builder.WriteString(", ")
 	builder.WriteString("event_retention_days=")
 	builder.WriteString(fmt.Sprintf("%v", _m.EventRetentionDays))
+	builder.WriteString(", ")
+	builder.WriteString("refuse_common_passwords=")
+	builder.WriteString(fmt.Sprintf("%v", _m.RefuseCommonPasswords))
+	builder.WriteString(", ")
+	builder.WriteString("refuse_breached_passwords=")
+	builder.WriteString(fmt.Sprintf("%v", _m.RefuseBreachedPasswords))
 	builder.WriteString(", ")
 	if v := _m.DefaultApplicationID; v != nil {
 		builder.WriteString("default_application_id=")

@@ -151,6 +151,34 @@ func (_c *EnvironmentCreate) SetNillableEventRetentionDays(v *int) *EnvironmentC
 	return _c
 }
 
+// SetRefuseCommonPasswords sets the "refuse_common_passwords" field.
+func (_c *EnvironmentCreate) SetRefuseCommonPasswords(v bool) *EnvironmentCreate {
+	_c.mutation.SetRefuseCommonPasswords(v)
+	return _c
+}
+
+// SetNillableRefuseCommonPasswords sets the "refuse_common_passwords" field if the given value is not nil.
+func (_c *EnvironmentCreate) SetNillableRefuseCommonPasswords(v *bool) *EnvironmentCreate {
+	if v != nil {
+		_c.SetRefuseCommonPasswords(*v)
+	}
+	return _c
+}
+
+// SetRefuseBreachedPasswords sets the "refuse_breached_passwords" field.
+func (_c *EnvironmentCreate) SetRefuseBreachedPasswords(v bool) *EnvironmentCreate {
+	_c.mutation.SetRefuseBreachedPasswords(v)
+	return _c
+}
+
+// SetNillableRefuseBreachedPasswords sets the "refuse_breached_passwords" field if the given value is not nil.
+func (_c *EnvironmentCreate) SetNillableRefuseBreachedPasswords(v *bool) *EnvironmentCreate {
+	if v != nil {
+		_c.SetRefuseBreachedPasswords(*v)
+	}
+	return _c
+}
+
 // SetDefaultApplicationID sets the "default_application_id" field.
 func (_c *EnvironmentCreate) SetDefaultApplicationID(v string) *EnvironmentCreate {
 	_c.mutation.SetDefaultApplicationID(v)
@@ -288,6 +316,14 @@ func (_c *EnvironmentCreate) defaults() {
 		v := environment.DefaultEventRetentionDays
 		_c.mutation.SetEventRetentionDays(v)
 	}
+	if _, ok := _c.mutation.RefuseCommonPasswords(); !ok {
+		v := environment.DefaultRefuseCommonPasswords
+		_c.mutation.SetRefuseCommonPasswords(v)
+	}
+	if _, ok := _c.mutation.RefuseBreachedPasswords(); !ok {
+		v := environment.DefaultRefuseBreachedPasswords
+		_c.mutation.SetRefuseBreachedPasswords(v)
+	}
 	if _, ok := _c.mutation.ID(); !ok {
 		v := environment.DefaultID()
 		_c.mutation.SetID(v)
@@ -333,6 +369,12 @@ func (_c *EnvironmentCreate) check() error {
 	}
 	if _, ok := _c.mutation.EventRetentionDays(); !ok {
 		return &ValidationError{Name: "event_retention_days", err: errors.New(`ent: missing required field "Environment.event_retention_days"`)}
+	}
+	if _, ok := _c.mutation.RefuseCommonPasswords(); !ok {
+		return &ValidationError{Name: "refuse_common_passwords", err: errors.New(`ent: missing required field "Environment.refuse_common_passwords"`)}
+	}
+	if _, ok := _c.mutation.RefuseBreachedPasswords(); !ok {
+		return &ValidationError{Name: "refuse_breached_passwords", err: errors.New(`ent: missing required field "Environment.refuse_breached_passwords"`)}
 	}
 	return nil
 }
@@ -412,6 +454,14 @@ func (_c *EnvironmentCreate) createSpec() (*Environment, *sqlgraph.CreateSpec) {
 	if value, ok := _c.mutation.EventRetentionDays(); ok {
 		_spec.SetField(environment.FieldEventRetentionDays, field.TypeInt, value)
 		_node.EventRetentionDays = value
+	}
+	if value, ok := _c.mutation.RefuseCommonPasswords(); ok {
+		_spec.SetField(environment.FieldRefuseCommonPasswords, field.TypeBool, value)
+		_node.RefuseCommonPasswords = value
+	}
+	if value, ok := _c.mutation.RefuseBreachedPasswords(); ok {
+		_spec.SetField(environment.FieldRefuseBreachedPasswords, field.TypeBool, value)
+		_node.RefuseBreachedPasswords = value
 	}
 	if value, ok := _c.mutation.DefaultApplicationID(); ok {
 		_spec.SetField(environment.FieldDefaultApplicationID, field.TypeString, value)

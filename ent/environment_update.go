@@ -196,6 +196,34 @@ func (_u *EnvironmentUpdate) AddEventRetentionDays(v int) *EnvironmentUpdate {
 	return _u
 }
 
+// SetRefuseCommonPasswords sets the "refuse_common_passwords" field.
+func (_u *EnvironmentUpdate) SetRefuseCommonPasswords(v bool) *EnvironmentUpdate {
+	_u.mutation.SetRefuseCommonPasswords(v)
+	return _u
+}
+
+// SetNillableRefuseCommonPasswords sets the "refuse_common_passwords" field if the given value is not nil.
+func (_u *EnvironmentUpdate) SetNillableRefuseCommonPasswords(v *bool) *EnvironmentUpdate {
+	if v != nil {
+		_u.SetRefuseCommonPasswords(*v)
+	}
+	return _u
+}
+
+// SetRefuseBreachedPasswords sets the "refuse_breached_passwords" field.
+func (_u *EnvironmentUpdate) SetRefuseBreachedPasswords(v bool) *EnvironmentUpdate {
+	_u.mutation.SetRefuseBreachedPasswords(v)
+	return _u
+}
+
+// SetNillableRefuseBreachedPasswords sets the "refuse_breached_passwords" field if the given value is not nil.
+func (_u *EnvironmentUpdate) SetNillableRefuseBreachedPasswords(v *bool) *EnvironmentUpdate {
+	if v != nil {
+		_u.SetRefuseBreachedPasswords(*v)
+	}
+	return _u
+}
+
 // SetDefaultApplicationID sets the "default_application_id" field.
 func (_u *EnvironmentUpdate) SetDefaultApplicationID(v string) *EnvironmentUpdate {
 	_u.mutation.SetDefaultApplicationID(v)
@@ -382,6 +410,12 @@ func (_u *EnvironmentUpdate) sqlSave(ctx context.Context) (_node int, err error)
 	}
 	if value, ok := _u.mutation.AddedEventRetentionDays(); ok {
 		_spec.AddField(environment.FieldEventRetentionDays, field.TypeInt, value)
+	}
+	if value, ok := _u.mutation.RefuseCommonPasswords(); ok {
+		_spec.SetField(environment.FieldRefuseCommonPasswords, field.TypeBool, value)
+	}
+	if value, ok := _u.mutation.RefuseBreachedPasswords(); ok {
+		_spec.SetField(environment.FieldRefuseBreachedPasswords, field.TypeBool, value)
 	}
 	if value, ok := _u.mutation.DefaultApplicationID(); ok {
 		_spec.SetField(environment.FieldDefaultApplicationID, field.TypeString, value)
@@ -592,6 +626,34 @@ func (_u *EnvironmentUpdateOne) SetNillableEventRetentionDays(v *int) *Environme
 // AddEventRetentionDays adds value to the "event_retention_days" field.
 func (_u *EnvironmentUpdateOne) AddEventRetentionDays(v int) *EnvironmentUpdateOne {
 	_u.mutation.AddEventRetentionDays(v)
+	return _u
+}
+
+// SetRefuseCommonPasswords sets the "refuse_common_passwords" field.
+func (_u *EnvironmentUpdateOne) SetRefuseCommonPasswords(v bool) *EnvironmentUpdateOne {
+	_u.mutation.SetRefuseCommonPasswords(v)
+	return _u
+}
+
+// SetNillableRefuseCommonPasswords sets the "refuse_common_passwords" field if the given value is not nil.
+func (_u *EnvironmentUpdateOne) SetNillableRefuseCommonPasswords(v *bool) *EnvironmentUpdateOne {
+	if v != nil {
+		_u.SetRefuseCommonPasswords(*v)
+	}
+	return _u
+}
+
+// SetRefuseBreachedPasswords sets the "refuse_breached_passwords" field.
+func (_u *EnvironmentUpdateOne) SetRefuseBreachedPasswords(v bool) *EnvironmentUpdateOne {
+	_u.mutation.SetRefuseBreachedPasswords(v)
+	return _u
+}
+
+// SetNillableRefuseBreachedPasswords sets the "refuse_breached_passwords" field if the given value is not nil.
+func (_u *EnvironmentUpdateOne) SetNillableRefuseBreachedPasswords(v *bool) *EnvironmentUpdateOne {
+	if v != nil {
+		_u.SetRefuseBreachedPasswords(*v)
+	}
 	return _u
 }
 
@@ -811,6 +873,12 @@ func (_u *EnvironmentUpdateOne) sqlSave(ctx context.Context) (_node *Environment
 	}
 	if value, ok := _u.mutation.AddedEventRetentionDays(); ok {
 		_spec.AddField(environment.FieldEventRetentionDays, field.TypeInt, value)
+	}
+	if value, ok := _u.mutation.RefuseCommonPasswords(); ok {
+		_spec.SetField(environment.FieldRefuseCommonPasswords, field.TypeBool, value)
+	}
+	if value, ok := _u.mutation.RefuseBreachedPasswords(); ok {
+		_spec.SetField(environment.FieldRefuseBreachedPasswords, field.TypeBool, value)
 	}
 	if value, ok := _u.mutation.DefaultApplicationID(); ok {
 		_spec.SetField(environment.FieldDefaultApplicationID, field.TypeString, value)

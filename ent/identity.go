@@ -38,6 +38,10 @@ type Identity struct {
 	Subject string `json:"subject,omitempty"`
 	// ConfirmedEmail holds the value of the "confirmed_email" field.
 	ConfirmedEmail string `json:"confirmed_email,omitempty"`
+	// AssertedEmail holds the value of the "asserted_email" field.
+	AssertedEmail string `json:"asserted_email,omitempty"`
+	// ReplaceableUntil holds the value of the "replaceable_until" field.
+	ReplaceableUntil *time.Time `json:"replaceable_until,omitempty"`
 	// Edges holds the relations/edges for other nodes in the graph.
 	// The values are being populated by the IdentityQuery when eager-loading is set.
 	Edges        IdentityEdges `json:"edges"`
@@ -82,9 +86,9 @@ func (*Identity) scanValues(columns []string) ([]any, error) {
 	values := make([]any, len(columns))
 	for i := range columns {
 		switch columns[i] {
-		case identity.FieldID, identity.FieldEnvironmentID, identity.FieldUserID, identity.FieldMethod, identity.FieldProvider, identity.FieldConnectionID, identity.FieldIssuer, identity.FieldSubject, identity.FieldConfirmedEmail:
+		case identity.FieldID, identity.FieldEnvironmentID, identity.FieldUserID, identity.FieldMethod, identity.FieldProvider, identity.FieldConnectionID, identity.FieldIssuer, identity.FieldSubject, identity.FieldConfirmedEmail, identity.FieldAssertedEmail:
 			values[i] = new(sql.NullString)
-		case identity.FieldCreatedAt:
+		case identity.FieldCreatedAt, identity.FieldReplaceableUntil:
 			values[i] = new(sql.NullTime)
 		default:
 			values[i] = new(sql.UnknownType)
@@ -162,6 +166,19 @@ func (_m *Identity) assignValues(columns []string, values []any) error {
 			} else if value.Valid {
 				_m.ConfirmedEmail = value.String
 			}
+		case identity.FieldAssertedEmail:
+			if value, ok := values[i].(*sql.NullString); !ok {
+				return fmt.Errorf("unexpected type %T for field asserted_email", values[i])
+			} else if value.Valid {
+				_m.AssertedEmail = value.String
+			}
+		case identity.FieldReplaceableUntil:
+			if value, ok := values[i].(*sql.NullTime); !ok {
+				return fmt.Errorf("unexpected type %T for field replaceable_until", values[i])
+			} else if value.Valid {
+				_m.ReplaceableUntil = new(time.Time)
+				*_m.ReplaceableUntil = value.Time
+			}
 		default:
 			_m.selectValues.Set(columns[i], values[i])
 		}
@@ -236,6 +253,14 @@ func (_m *Identity) String() string {
 	builder.WriteString(", ")
 	builder.WriteString("confirmed_email=")
 	builder.WriteString(_m.ConfirmedEmail)
+	builder.WriteString(", ")
+	builder.WriteString("asserted_email=")
+	builder.WriteString(_m.AssertedEmail)
+	builder.WriteString(", ")
+	if v := _m.ReplaceableUntil; v != nil {
+		builder.WriteString("replaceable_until=")
+		builder.WriteString(v.Format(time.ANSIC))
+	}
 	builder.WriteByte(')')
 	return builder.String()
 }

@@ -101,6 +101,34 @@ func (_c *IdentityCreate) SetNillableConfirmedEmail(v *string) *IdentityCreate {
 	return _c
 }
 
+// SetAssertedEmail sets the "asserted_email" field.
+func (_c *IdentityCreate) SetAssertedEmail(v string) *IdentityCreate {
+	_c.mutation.SetAssertedEmail(v)
+	return _c
+}
+
+// SetNillableAssertedEmail sets the "asserted_email" field if the given value is not nil.
+func (_c *IdentityCreate) SetNillableAssertedEmail(v *string) *IdentityCreate {
+	if v != nil {
+		_c.SetAssertedEmail(*v)
+	}
+	return _c
+}
+
+// SetReplaceableUntil sets the "replaceable_until" field.
+func (_c *IdentityCreate) SetReplaceableUntil(v time.Time) *IdentityCreate {
+	_c.mutation.SetReplaceableUntil(v)
+	return _c
+}
+
+// SetNillableReplaceableUntil sets the "replaceable_until" field if the given value is not nil.
+func (_c *IdentityCreate) SetNillableReplaceableUntil(v *time.Time) *IdentityCreate {
+	if v != nil {
+		_c.SetReplaceableUntil(*v)
+	}
+	return _c
+}
+
 // SetID sets the "id" field.
 func (_c *IdentityCreate) SetID(v string) *IdentityCreate {
 	_c.mutation.SetID(v)
@@ -168,6 +196,10 @@ func (_c *IdentityCreate) defaults() {
 		v := identity.DefaultConfirmedEmail
 		_c.mutation.SetConfirmedEmail(v)
 	}
+	if _, ok := _c.mutation.AssertedEmail(); !ok {
+		v := identity.DefaultAssertedEmail
+		_c.mutation.SetAssertedEmail(v)
+	}
 	if _, ok := _c.mutation.ID(); !ok {
 		v := identity.DefaultID()
 		_c.mutation.SetID(v)
@@ -199,6 +231,9 @@ func (_c *IdentityCreate) check() error {
 	}
 	if _, ok := _c.mutation.ConfirmedEmail(); !ok {
 		return &ValidationError{Name: "confirmed_email", err: errors.New(`ent: missing required field "Identity.confirmed_email"`)}
+	}
+	if _, ok := _c.mutation.AssertedEmail(); !ok {
+		return &ValidationError{Name: "asserted_email", err: errors.New(`ent: missing required field "Identity.asserted_email"`)}
 	}
 	if len(_c.mutation.UserIDs()) == 0 {
 		return &ValidationError{Name: "user", err: errors.New(`ent: missing required edge "Identity.user"`)}
@@ -265,6 +300,14 @@ func (_c *IdentityCreate) createSpec() (*Identity, *sqlgraph.CreateSpec) {
 	if value, ok := _c.mutation.ConfirmedEmail(); ok {
 		_spec.SetField(identity.FieldConfirmedEmail, field.TypeString, value)
 		_node.ConfirmedEmail = value
+	}
+	if value, ok := _c.mutation.AssertedEmail(); ok {
+		_spec.SetField(identity.FieldAssertedEmail, field.TypeString, value)
+		_node.AssertedEmail = value
+	}
+	if value, ok := _c.mutation.ReplaceableUntil(); ok {
+		_spec.SetField(identity.FieldReplaceableUntil, field.TypeTime, value)
+		_node.ReplaceableUntil = &value
 	}
 	if nodes := _c.mutation.UserIDs(); len(nodes) > 0 {
 		edge := &sqlgraph.EdgeSpec{

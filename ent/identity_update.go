@@ -11,6 +11,7 @@ import (
 	"lanyard/ent/predicate"
 	"lanyard/ent/user"
 	"lanyard/internal/policy"
+	"time"
 
 	"entgo.io/ent/dialect/sql"
 	"entgo.io/ent/dialect/sql/sqlgraph"
@@ -149,6 +150,40 @@ func (_u *IdentityUpdate) SetNillableConfirmedEmail(v *string) *IdentityUpdate {
 	return _u
 }
 
+// SetAssertedEmail sets the "asserted_email" field.
+func (_u *IdentityUpdate) SetAssertedEmail(v string) *IdentityUpdate {
+	_u.mutation.SetAssertedEmail(v)
+	return _u
+}
+
+// SetNillableAssertedEmail sets the "asserted_email" field if the given value is not nil.
+func (_u *IdentityUpdate) SetNillableAssertedEmail(v *string) *IdentityUpdate {
+	if v != nil {
+		_u.SetAssertedEmail(*v)
+	}
+	return _u
+}
+
+// SetReplaceableUntil sets the "replaceable_until" field.
+func (_u *IdentityUpdate) SetReplaceableUntil(v time.Time) *IdentityUpdate {
+	_u.mutation.SetReplaceableUntil(v)
+	return _u
+}
+
+// SetNillableReplaceableUntil sets the "replaceable_until" field if the given value is not nil.
+func (_u *IdentityUpdate) SetNillableReplaceableUntil(v *time.Time) *IdentityUpdate {
+	if v != nil {
+		_u.SetReplaceableUntil(*v)
+	}
+	return _u
+}
+
+// ClearReplaceableUntil clears the value of the "replaceable_until" field.
+func (_u *IdentityUpdate) ClearReplaceableUntil() *IdentityUpdate {
+	_u.mutation.ClearReplaceableUntil()
+	return _u
+}
+
 // SetUser sets the "user" edge to the User entity.
 func (_u *IdentityUpdate) SetUser(v *User) *IdentityUpdate {
 	return _u.SetUserID(v.ID)
@@ -246,6 +281,15 @@ func (_u *IdentityUpdate) sqlSave(ctx context.Context) (_node int, err error) {
 	}
 	if value, ok := _u.mutation.ConfirmedEmail(); ok {
 		_spec.SetField(identity.FieldConfirmedEmail, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.AssertedEmail(); ok {
+		_spec.SetField(identity.FieldAssertedEmail, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.ReplaceableUntil(); ok {
+		_spec.SetField(identity.FieldReplaceableUntil, field.TypeTime, value)
+	}
+	if _u.mutation.ReplaceableUntilCleared() {
+		_spec.ClearField(identity.FieldReplaceableUntil, field.TypeTime)
 	}
 	if _u.mutation.UserCleared() {
 		edge := &sqlgraph.EdgeSpec{
@@ -445,6 +489,40 @@ func (_u *IdentityUpdateOne) SetNillableConfirmedEmail(v *string) *IdentityUpdat
 	return _u
 }
 
+// SetAssertedEmail sets the "asserted_email" field.
+func (_u *IdentityUpdateOne) SetAssertedEmail(v string) *IdentityUpdateOne {
+	_u.mutation.SetAssertedEmail(v)
+	return _u
+}
+
+// SetNillableAssertedEmail sets the "asserted_email" field if the given value is not nil.
+func (_u *IdentityUpdateOne) SetNillableAssertedEmail(v *string) *IdentityUpdateOne {
+	if v != nil {
+		_u.SetAssertedEmail(*v)
+	}
+	return _u
+}
+
+// SetReplaceableUntil sets the "replaceable_until" field.
+func (_u *IdentityUpdateOne) SetReplaceableUntil(v time.Time) *IdentityUpdateOne {
+	_u.mutation.SetReplaceableUntil(v)
+	return _u
+}
+
+// SetNillableReplaceableUntil sets the "replaceable_until" field if the given value is not nil.
+func (_u *IdentityUpdateOne) SetNillableReplaceableUntil(v *time.Time) *IdentityUpdateOne {
+	if v != nil {
+		_u.SetReplaceableUntil(*v)
+	}
+	return _u
+}
+
+// ClearReplaceableUntil clears the value of the "replaceable_until" field.
+func (_u *IdentityUpdateOne) ClearReplaceableUntil() *IdentityUpdateOne {
+	_u.mutation.ClearReplaceableUntil()
+	return _u
+}
+
 // SetUser sets the "user" edge to the User entity.
 func (_u *IdentityUpdateOne) SetUser(v *User) *IdentityUpdateOne {
 	return _u.SetUserID(v.ID)
@@ -572,6 +650,15 @@ func (_u *IdentityUpdateOne) sqlSave(ctx context.Context) (_node *Identity, err 
 	}
 	if value, ok := _u.mutation.ConfirmedEmail(); ok {
 		_spec.SetField(identity.FieldConfirmedEmail, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.AssertedEmail(); ok {
+		_spec.SetField(identity.FieldAssertedEmail, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.ReplaceableUntil(); ok {
+		_spec.SetField(identity.FieldReplaceableUntil, field.TypeTime, value)
+	}
+	if _u.mutation.ReplaceableUntilCleared() {
+		_spec.ClearField(identity.FieldReplaceableUntil, field.TypeTime)
 	}
 	if _u.mutation.UserCleared() {
 		edge := &sqlgraph.EdgeSpec{

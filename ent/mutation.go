@@ -16,6 +16,7 @@ import (
 	"lanyard/ent/event"
 	"lanyard/ent/flow"
 	"lanyard/ent/identity"
+	"lanyard/ent/identityconflict"
 	"lanyard/ent/invitation"
 	"lanyard/ent/membership"
 	"lanyard/ent/message"
@@ -58,38 +59,39 @@ const (
 	OpUpdateOne = ent.OpUpdateOne
 
 	// Node types.
-	TypeAPIKey          = "APIKey"
-	TypeApplication     = "Application"
-	TypeAuthenticator   = "Authenticator"
-	TypeConnection      = "Connection"
-	TypeDomain          = "Domain"
-	TypeEnvironment     = "Environment"
-	TypeEvent           = "Event"
-	TypeFlow            = "Flow"
-	TypeIdentity        = "Identity"
-	TypeInvitation      = "Invitation"
-	TypeMembership      = "Membership"
-	TypeMessage         = "Message"
-	TypeOrganization    = "Organization"
-	TypePasskey         = "Passkey"
-	TypeRateCounter     = "RateCounter"
-	TypeRemoval         = "Removal"
-	TypeRole            = "Role"
-	TypeSCIMGroup       = "SCIMGroup"
-	TypeSCIMGroupMember = "SCIMGroupMember"
-	TypeSCIMGroupRole   = "SCIMGroupRole"
-	TypeSCIMToken       = "SCIMToken"
-	TypeSCIMUser        = "SCIMUser"
-	TypeSSOAttempt      = "SSOAttempt"
-	TypeSession         = "Session"
-	TypeSetting         = "Setting"
-	TypeSetupLink       = "SetupLink"
-	TypeSigningKey      = "SigningKey"
-	TypeSocialProvider  = "SocialProvider"
-	TypeTicket          = "Ticket"
-	TypeUser            = "User"
-	TypeWebhookDelivery = "WebhookDelivery"
-	TypeWebhookEndpoint = "WebhookEndpoint"
+	TypeAPIKey           = "APIKey"
+	TypeApplication      = "Application"
+	TypeAuthenticator    = "Authenticator"
+	TypeConnection       = "Connection"
+	TypeDomain           = "Domain"
+	TypeEnvironment      = "Environment"
+	TypeEvent            = "Event"
+	TypeFlow             = "Flow"
+	TypeIdentity         = "Identity"
+	TypeIdentityConflict = "IdentityConflict"
+	TypeInvitation       = "Invitation"
+	TypeMembership       = "Membership"
+	TypeMessage          = "Message"
+	TypeOrganization     = "Organization"
+	TypePasskey          = "Passkey"
+	TypeRateCounter      = "RateCounter"
+	TypeRemoval          = "Removal"
+	TypeRole             = "Role"
+	TypeSCIMGroup        = "SCIMGroup"
+	TypeSCIMGroupMember  = "SCIMGroupMember"
+	TypeSCIMGroupRole    = "SCIMGroupRole"
+	TypeSCIMToken        = "SCIMToken"
+	TypeSCIMUser         = "SCIMUser"
+	TypeSSOAttempt       = "SSOAttempt"
+	TypeSession          = "Session"
+	TypeSetting          = "Setting"
+	TypeSetupLink        = "SetupLink"
+	TypeSigningKey       = "SigningKey"
+	TypeSocialProvider   = "SocialProvider"
+	TypeTicket           = "Ticket"
+	TypeUser             = "User"
+	TypeWebhookDelivery  = "WebhookDelivery"
+	TypeWebhookEndpoint  = "WebhookEndpoint"
 )
 
 // APIKeyMutation represents an operation that mutates the APIKey nodes in the graph.
@@ -2389,40 +2391,41 @@ func (m *AuthenticatorMutation) ResetEdge(name string) error {
 // ConnectionMutation represents an operation that mutates the Connection nodes in the graph.
 type ConnectionMutation struct {
 	config
-	op                      Op
-	typ                     string
-	id                      *string
-	environment_id          *string
-	created_at              *time.Time
-	name                    *string
-	protocol                *connection.Protocol
-	status                  *connection.Status
-	attribute_mapping       *json.RawMessage
-	appendattribute_mapping json.RawMessage
-	jit                     *bool
-	jit_guests              *bool
-	default_role            *string
-	group_roles             *[]schema.GroupRole
-	appendgroup_roles       []schema.GroupRole
-	saml_provider           *json.RawMessage
-	appendsaml_provider     json.RawMessage
-	metadata_url            *string
-	metadata_fetched_at     *time.Time
-	metadata_error          *string
-	certificate_warnings    *map[string]int
-	vendor                  *string
-	sign_requests           *bool
-	sp_certificate          *[]byte
-	sealed_sp_key           *[]byte
-	issuer                  *string
-	client_id               *string
-	sealed_client_secret    *[]byte
-	clearedFields           map[string]struct{}
-	organization            *string
-	clearedorganization     bool
-	done                    bool
-	oldValue                func(context.Context) (*Connection, error)
-	predicates              []predicate.Connection
+	op                            Op
+	typ                           string
+	id                            *string
+	environment_id                *string
+	created_at                    *time.Time
+	name                          *string
+	protocol                      *connection.Protocol
+	status                        *connection.Status
+	attribute_mapping             *json.RawMessage
+	appendattribute_mapping       json.RawMessage
+	jit                           *bool
+	jit_guests                    *bool
+	default_role                  *string
+	group_roles                   *[]schema.GroupRole
+	appendgroup_roles             []schema.GroupRole
+	saml_provider                 *json.RawMessage
+	appendsaml_provider           json.RawMessage
+	metadata_url                  *string
+	metadata_fetched_at           *time.Time
+	metadata_error                *string
+	certificate_warnings          *map[string]int
+	vendor                        *string
+	sign_requests                 *bool
+	honor_session_not_on_or_after *bool
+	sp_certificate                *[]byte
+	sealed_sp_key                 *[]byte
+	issuer                        *string
+	client_id                     *string
+	sealed_client_secret          *[]byte
+	clearedFields                 map[string]struct{}
+	organization                  *string
+	clearedorganization           bool
+	done                          bool
+	oldValue                      func(context.Context) (*Connection, error)
+	predicates                    []predicate.Connection
 }
 
 var _ ent.Mutation = (*ConnectionMutation)(nil)
@@ -3316,6 +3319,42 @@ func (m *ConnectionMutation) ResetSignRequests() {
 	m.sign_requests = nil
 }
 
+// SetHonorSessionNotOnOrAfter sets the "honor_session_not_on_or_after" field.
+func (m *ConnectionMutation) SetHonorSessionNotOnOrAfter(b bool) {
+	m.honor_session_not_on_or_after = &b
+}
+
+// HonorSessionNotOnOrAfter returns the value of the "honor_session_not_on_or_after" field in the mutation.
+func (m *ConnectionMutation) HonorSessionNotOnOrAfter() (r bool, exists bool) {
+	v := m.honor_session_not_on_or_after
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldHonorSessionNotOnOrAfter returns the old "honor_session_not_on_or_after" field's value of the Connection entity.
+// If the Connection object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *ConnectionMutation) OldHonorSessionNotOnOrAfter(ctx context.Context) (v bool, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldHonorSessionNotOnOrAfter is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldHonorSessionNotOnOrAfter requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldHonorSessionNotOnOrAfter: %w", err)
+	}
+	return oldValue.HonorSessionNotOnOrAfter, nil
+}
+
+// ResetHonorSessionNotOnOrAfter resets all changes to the "honor_session_not_on_or_after" field.
+func (m *ConnectionMutation) ResetHonorSessionNotOnOrAfter() {
+	m.honor_session_not_on_or_after = nil
+}
+
 // SetSpCertificate sets the "sp_certificate" field.
 func (m *ConnectionMutation) SetSpCertificate(b []byte) {
 	m.sp_certificate = &b
@@ -3622,7 +3661,7 @@ func (m *ConnectionMutation) Type() string {
 // order to get all numeric fields that were incremented/decremented, call
 // AddedFields().
 func (m *ConnectionMutation) Fields() []string {
-	fields := make([]string, 0, 23)
+	fields := make([]string, 0, 24)
 	if m.environment_id != nil {
 		fields = append(fields, connection.FieldEnvironmentID)
 	}
@@ -3676,6 +3715,9 @@ func (m *ConnectionMutation) Fields() []string {
 	}
 	if m.sign_requests != nil {
 		fields = append(fields, connection.FieldSignRequests)
+	}
+	if m.honor_session_not_on_or_after != nil {
+		fields = append(fields, connection.FieldHonorSessionNotOnOrAfter)
 	}
 	if m.sp_certificate != nil {
 		fields = append(fields, connection.FieldSpCertificate)
@@ -3736,6 +3778,8 @@ func (m *ConnectionMutation) Field(name string) (ent.Value, bool) {
 		return m.Vendor()
 	case connection.FieldSignRequests:
 		return m.SignRequests()
+	case connection.FieldHonorSessionNotOnOrAfter:
+		return m.HonorSessionNotOnOrAfter()
 	case connection.FieldSpCertificate:
 		return m.SpCertificate()
 	case connection.FieldSealedSpKey:
@@ -3791,6 +3835,8 @@ func (m *ConnectionMutation) OldField(ctx context.Context, name string) (ent.Val
 		return m.OldVendor(ctx)
 	case connection.FieldSignRequests:
 		return m.OldSignRequests(ctx)
+	case connection.FieldHonorSessionNotOnOrAfter:
+		return m.OldHonorSessionNotOnOrAfter(ctx)
 	case connection.FieldSpCertificate:
 		return m.OldSpCertificate(ctx)
 	case connection.FieldSealedSpKey:
@@ -3935,6 +3981,13 @@ func (m *ConnectionMutation) SetField(name string, value ent.Value) error {
 			return fmt.Errorf("unexpected type %T for field %s", value, name)
 		}
 		m.SetSignRequests(v)
+		return nil
+	case connection.FieldHonorSessionNotOnOrAfter:
+		v, ok := value.(bool)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetHonorSessionNotOnOrAfter(v)
 		return nil
 	case connection.FieldSpCertificate:
 		v, ok := value.([]byte)
@@ -4148,6 +4201,9 @@ func (m *ConnectionMutation) ResetField(name string) error {
 		return nil
 	case connection.FieldSignRequests:
 		m.ResetSignRequests()
+		return nil
+	case connection.FieldHonorSessionNotOnOrAfter:
+		m.ResetHonorSessionNotOnOrAfter()
 		return nil
 	case connection.FieldSpCertificate:
 		m.ResetSpCertificate()
@@ -5150,33 +5206,35 @@ func (m *DomainMutation) ResetEdge(name string) error {
 // EnvironmentMutation represents an operation that mutates the Environment nodes in the graph.
 type EnvironmentMutation struct {
 	config
-	op                       Op
-	typ                      string
-	id                       *string
-	created_at               *time.Time
-	revision                 *string
-	name                     *string
-	methods                  *[]policy.Method
-	appendmethods            []policy.Method
-	open_sign_up             *bool
-	self_serve_organizations *bool
-	membership_model         *environment.MembershipModel
-	access_token_seconds     *int
-	addaccess_token_seconds  *int
-	session_idle_seconds     *int
-	addsession_idle_seconds  *int
-	session_max_seconds      *int
-	addsession_max_seconds   *int
-	event_retention_days     *int
-	addevent_retention_days  *int
-	default_application_id   *string
-	logo_url                 *string
-	color                    *string
-	passkey_rp_id            *string
-	clearedFields            map[string]struct{}
-	done                     bool
-	oldValue                 func(context.Context) (*Environment, error)
-	predicates               []predicate.Environment
+	op                        Op
+	typ                       string
+	id                        *string
+	created_at                *time.Time
+	revision                  *string
+	name                      *string
+	methods                   *[]policy.Method
+	appendmethods             []policy.Method
+	open_sign_up              *bool
+	self_serve_organizations  *bool
+	membership_model          *environment.MembershipModel
+	access_token_seconds      *int
+	addaccess_token_seconds   *int
+	session_idle_seconds      *int
+	addsession_idle_seconds   *int
+	session_max_seconds       *int
+	addsession_max_seconds    *int
+	event_retention_days      *int
+	addevent_retention_days   *int
+	refuse_common_passwords   *bool
+	refuse_breached_passwords *bool
+	default_application_id    *string
+	logo_url                  *string
+	color                     *string
+	passkey_rp_id             *string
+	clearedFields             map[string]struct{}
+	done                      bool
+	oldValue                  func(context.Context) (*Environment, error)
+	predicates                []predicate.Environment
 }
 
 var _ ent.Mutation = (*EnvironmentMutation)(nil)
@@ -5774,6 +5832,78 @@ func (m *EnvironmentMutation) ResetEventRetentionDays() {
 	m.addevent_retention_days = nil
 }
 
+// SetRefuseCommonPasswords sets the "refuse_common_passwords" field.
+func (m *EnvironmentMutation) SetRefuseCommonPasswords(b bool) {
+	m.refuse_common_passwords = &b
+}
+
+// RefuseCommonPasswords returns the value of the "refuse_common_passwords" field in the mutation.
+func (m *EnvironmentMutation) RefuseCommonPasswords() (r bool, exists bool) {
+	v := m.refuse_common_passwords
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldRefuseCommonPasswords returns the old "refuse_common_passwords" field's value of the Environment entity.
+// If the Environment object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *EnvironmentMutation) OldRefuseCommonPasswords(ctx context.Context) (v bool, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldRefuseCommonPasswords is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldRefuseCommonPasswords requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldRefuseCommonPasswords: %w", err)
+	}
+	return oldValue.RefuseCommonPasswords, nil
+}
+
+// ResetRefuseCommonPasswords resets all changes to the "refuse_common_passwords" field.
+func (m *EnvironmentMutation) ResetRefuseCommonPasswords() {
+	m.refuse_common_passwords = nil
+}
+
+// SetRefuseBreachedPasswords sets the "refuse_breached_passwords" field.
+func (m *EnvironmentMutation) SetRefuseBreachedPasswords(b bool) {
+	m.refuse_breached_passwords = &b
+}
+
+// RefuseBreachedPasswords returns the value of the "refuse_breached_passwords" field in the mutation.
+func (m *EnvironmentMutation) RefuseBreachedPasswords() (r bool, exists bool) {
+	v := m.refuse_breached_passwords
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldRefuseBreachedPasswords returns the old "refuse_breached_passwords" field's value of the Environment entity.
+// If the Environment object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *EnvironmentMutation) OldRefuseBreachedPasswords(ctx context.Context) (v bool, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldRefuseBreachedPasswords is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldRefuseBreachedPasswords requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldRefuseBreachedPasswords: %w", err)
+	}
+	return oldValue.RefuseBreachedPasswords, nil
+}
+
+// ResetRefuseBreachedPasswords resets all changes to the "refuse_breached_passwords" field.
+func (m *EnvironmentMutation) ResetRefuseBreachedPasswords() {
+	m.refuse_breached_passwords = nil
+}
+
 // SetDefaultApplicationID sets the "default_application_id" field.
 func (m *EnvironmentMutation) SetDefaultApplicationID(s string) {
 	m.default_application_id = &s
@@ -6004,7 +6134,7 @@ func (m *EnvironmentMutation) Type() string {
 // order to get all numeric fields that were incremented/decremented, call
 // AddedFields().
 func (m *EnvironmentMutation) Fields() []string {
-	fields := make([]string, 0, 15)
+	fields := make([]string, 0, 17)
 	if m.created_at != nil {
 		fields = append(fields, environment.FieldCreatedAt)
 	}
@@ -6037,6 +6167,12 @@ func (m *EnvironmentMutation) Fields() []string {
 	}
 	if m.event_retention_days != nil {
 		fields = append(fields, environment.FieldEventRetentionDays)
+	}
+	if m.refuse_common_passwords != nil {
+		fields = append(fields, environment.FieldRefuseCommonPasswords)
+	}
+	if m.refuse_breached_passwords != nil {
+		fields = append(fields, environment.FieldRefuseBreachedPasswords)
 	}
 	if m.default_application_id != nil {
 		fields = append(fields, environment.FieldDefaultApplicationID)
@@ -6080,6 +6216,10 @@ func (m *EnvironmentMutation) Field(name string) (ent.Value, bool) {
 		return m.SessionMaxSeconds()
 	case environment.FieldEventRetentionDays:
 		return m.EventRetentionDays()
+	case environment.FieldRefuseCommonPasswords:
+		return m.RefuseCommonPasswords()
+	case environment.FieldRefuseBreachedPasswords:
+		return m.RefuseBreachedPasswords()
 	case environment.FieldDefaultApplicationID:
 		return m.DefaultApplicationID()
 	case environment.FieldLogoURL:
@@ -6119,6 +6259,10 @@ func (m *EnvironmentMutation) OldField(ctx context.Context, name string) (ent.Va
 		return m.OldSessionMaxSeconds(ctx)
 	case environment.FieldEventRetentionDays:
 		return m.OldEventRetentionDays(ctx)
+	case environment.FieldRefuseCommonPasswords:
+		return m.OldRefuseCommonPasswords(ctx)
+	case environment.FieldRefuseBreachedPasswords:
+		return m.OldRefuseBreachedPasswords(ctx)
 	case environment.FieldDefaultApplicationID:
 		return m.OldDefaultApplicationID(ctx)
 	case environment.FieldLogoURL:
@@ -6212,6 +6356,20 @@ func (m *EnvironmentMutation) SetField(name string, value ent.Value) error {
 			return fmt.Errorf("unexpected type %T for field %s", value, name)
 		}
 		m.SetEventRetentionDays(v)
+		return nil
+	case environment.FieldRefuseCommonPasswords:
+		v, ok := value.(bool)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetRefuseCommonPasswords(v)
+		return nil
+	case environment.FieldRefuseBreachedPasswords:
+		v, ok := value.(bool)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetRefuseBreachedPasswords(v)
 		return nil
 	case environment.FieldDefaultApplicationID:
 		v, ok := value.(string)
@@ -6400,6 +6558,12 @@ func (m *EnvironmentMutation) ResetField(name string) error {
 		return nil
 	case environment.FieldEventRetentionDays:
 		m.ResetEventRetentionDays()
+		return nil
+	case environment.FieldRefuseCommonPasswords:
+		m.ResetRefuseCommonPasswords()
+		return nil
+	case environment.FieldRefuseBreachedPasswords:
+		m.ResetRefuseBreachedPasswords()
 		return nil
 	case environment.FieldDefaultApplicationID:
 		m.ResetDefaultApplicationID()
@@ -8412,6 +8576,8 @@ type IdentityMutation struct {
 	issuer            *string
 	subject           *string
 	confirmed_email   *string
+	asserted_email    *string
+	replaceable_until *time.Time
 	clearedFields     map[string]struct{}
 	user              *string
 	cleareduser       bool
@@ -8863,6 +9029,91 @@ func (m *IdentityMutation) ResetConfirmedEmail() {
 	m.confirmed_email = nil
 }
 
+// SetAssertedEmail sets the "asserted_email" field.
+func (m *IdentityMutation) SetAssertedEmail(s string) {
+	m.asserted_email = &s
+}
+
+// AssertedEmail returns the value of the "asserted_email" field in the mutation.
+func (m *IdentityMutation) AssertedEmail() (r string, exists bool) {
+	v := m.asserted_email
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldAssertedEmail returns the old "asserted_email" field's value of the Identity entity.
+// If the Identity object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityMutation) OldAssertedEmail(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldAssertedEmail is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldAssertedEmail requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldAssertedEmail: %w", err)
+	}
+	return oldValue.AssertedEmail, nil
+}
+
+// ResetAssertedEmail resets all changes to the "asserted_email" field.
+func (m *IdentityMutation) ResetAssertedEmail() {
+	m.asserted_email = nil
+}
+
+// SetReplaceableUntil sets the "replaceable_until" field.
+func (m *IdentityMutation) SetReplaceableUntil(t time.Time) {
+	m.replaceable_until = &t
+}
+
+// ReplaceableUntil returns the value of the "replaceable_until" field in the mutation.
+func (m *IdentityMutation) ReplaceableUntil() (r time.Time, exists bool) {
+	v := m.replaceable_until
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldReplaceableUntil returns the old "replaceable_until" field's value of the Identity entity.
+// If the Identity object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityMutation) OldReplaceableUntil(ctx context.Context) (v *time.Time, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldReplaceableUntil is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldReplaceableUntil requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldReplaceableUntil: %w", err)
+	}
+	return oldValue.ReplaceableUntil, nil
+}
+
+// ClearReplaceableUntil clears the value of the "replaceable_until" field.
+func (m *IdentityMutation) ClearReplaceableUntil() {
+	m.replaceable_until = nil
+	m.clearedFields[identity.FieldReplaceableUntil] = struct{}{}
+}
+
+// ReplaceableUntilCleared returns if the "replaceable_until" field was cleared in this mutation.
+func (m *IdentityMutation) ReplaceableUntilCleared() bool {
+	_, ok := m.clearedFields[identity.FieldReplaceableUntil]
+	return ok
+}
+
+// ResetReplaceableUntil resets all changes to the "replaceable_until" field.
+func (m *IdentityMutation) ResetReplaceableUntil() {
+	m.replaceable_until = nil
+	delete(m.clearedFields, identity.FieldReplaceableUntil)
+}
+
 // ClearUser clears the "user" edge to the User entity.
 func (m *IdentityMutation) ClearUser() {
 	m.cleareduser = true
@@ -8951,7 +9202,7 @@ func (m *IdentityMutation) Type() string {
 // order to get all numeric fields that were incremented/decremented, call
 // AddedFields().
 func (m *IdentityMutation) Fields() []string {
-	fields := make([]string, 0, 9)
+	fields := make([]string, 0, 11)
 	if m.environment_id != nil {
 		fields = append(fields, identity.FieldEnvironmentID)
 	}
@@ -8979,6 +9230,12 @@ func (m *IdentityMutation) Fields() []string {
 	if m.confirmed_email != nil {
 		fields = append(fields, identity.FieldConfirmedEmail)
 	}
+	if m.asserted_email != nil {
+		fields = append(fields, identity.FieldAssertedEmail)
+	}
+	if m.replaceable_until != nil {
+		fields = append(fields, identity.FieldReplaceableUntil)
+	}
 	return fields
 }
 
@@ -9005,6 +9262,10 @@ func (m *IdentityMutation) Field(name string) (ent.Value, bool) {
 		return m.Subject()
 	case identity.FieldConfirmedEmail:
 		return m.ConfirmedEmail()
+	case identity.FieldAssertedEmail:
+		return m.AssertedEmail()
+	case identity.FieldReplaceableUntil:
+		return m.ReplaceableUntil()
 	}
 	return nil, false
 }
@@ -9032,6 +9293,10 @@ func (m *IdentityMutation) OldField(ctx context.Context, name string) (ent.Value
 		return m.OldSubject(ctx)
 	case identity.FieldConfirmedEmail:
 		return m.OldConfirmedEmail(ctx)
+	case identity.FieldAssertedEmail:
+		return m.OldAssertedEmail(ctx)
+	case identity.FieldReplaceableUntil:
+		return m.OldReplaceableUntil(ctx)
 	}
 	return nil, fmt.Errorf("unknown Identity field %s", name)
 }
@@ -9104,6 +9369,20 @@ func (m *IdentityMutation) SetField(name string, value ent.Value) error {
 		}
 		m.SetConfirmedEmail(v)
 		return nil
+	case identity.FieldAssertedEmail:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetAssertedEmail(v)
+		return nil
+	case identity.FieldReplaceableUntil:
+		v, ok := value.(time.Time)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetReplaceableUntil(v)
+		return nil
 	}
 	return fmt.Errorf("unknown Identity field %s", name)
 }
@@ -9137,6 +9416,9 @@ func (m *IdentityMutation) ClearedFields() []string {
 	if m.FieldCleared(identity.FieldConnectionID) {
 		fields = append(fields, identity.FieldConnectionID)
 	}
+	if m.FieldCleared(identity.FieldReplaceableUntil) {
+		fields = append(fields, identity.FieldReplaceableUntil)
+	}
 	return fields
 }
 
@@ -9153,6 +9435,9 @@ func (m *IdentityMutation) ClearField(name string) error {
 	switch name {
 	case identity.FieldConnectionID:
 		m.ClearConnectionID()
+		return nil
+	case identity.FieldReplaceableUntil:
+		m.ClearReplaceableUntil()
 		return nil
 	}
 	return fmt.Errorf("unknown Identity nullable field %s", name)
@@ -9188,6 +9473,12 @@ func (m *IdentityMutation) ResetField(name string) error {
 		return nil
 	case identity.FieldConfirmedEmail:
 		m.ResetConfirmedEmail()
+		return nil
+	case identity.FieldAssertedEmail:
+		m.ResetAssertedEmail()
+		return nil
+	case identity.FieldReplaceableUntil:
+		m.ResetReplaceableUntil()
 		return nil
 	}
 	return fmt.Errorf("unknown Identity field %s", name)
@@ -9283,6 +9574,1265 @@ func (m *IdentityMutation) ResetEdge(name string) error {
 		return nil
 	}
 	return fmt.Errorf("unknown Identity edge %s", name)
+}
+
+// IdentityConflictMutation represents an operation that mutates the IdentityConflict nodes in the graph.
+type IdentityConflictMutation struct {
+	config
+	op                  Op
+	typ                 string
+	id                  *string
+	environment_id      *string
+	created_at          *time.Time
+	method              *policy.Method
+	provider            *string
+	issuer              *string
+	subject             *string
+	email               *string
+	first_name          *string
+	last_name           *string
+	disputes_email      *bool
+	matched_identity_id *string
+	clearedFields       map[string]struct{}
+	user                *string
+	cleareduser         bool
+	organization        *string
+	clearedorganization bool
+	connection          *string
+	clearedconnection   bool
+	done                bool
+	oldValue            func(context.Context) (*IdentityConflict, error)
+	predicates          []predicate.IdentityConflict
+}
+
+var _ ent.Mutation = (*IdentityConflictMutation)(nil)
+
+// identityconflictOption allows management of the mutation configuration using functional options.
+type identityconflictOption func(*IdentityConflictMutation)
+
+// newIdentityConflictMutation creates new mutation for the IdentityConflict entity.
+func newIdentityConflictMutation(c config, op Op, opts ...identityconflictOption) *IdentityConflictMutation {
+	m := &IdentityConflictMutation{
+		config:        c,
+		op:            op,
+		typ:           TypeIdentityConflict,
+		clearedFields: make(map[string]struct{}),
+	}
+	for _, opt := range opts {
+		opt(m)
+	}
+	return m
+}
+
+// withIdentityConflictID sets the ID field of the mutation.
+func withIdentityConflictID(id string) identityconflictOption {
+	return func(m *IdentityConflictMutation) {
+		var (
+			err   error
+			once  sync.Once
+			value *IdentityConflict
+		)
+		m.oldValue = func(ctx context.Context) (*IdentityConflict, error) {
+			once.Do(func() {
+				if m.done {
+					err = errors.New("querying old values post mutation is not allowed")
+				} else {
+					value, err = m.Client().IdentityConflict.Get(ctx, id)
+				}
+			})
+			return value, err
+		}
+		m.id = &id
+	}
+}
+
+// withIdentityConflict sets the old IdentityConflict of the mutation.
+func withIdentityConflict(node *IdentityConflict) identityconflictOption {
+	return func(m *IdentityConflictMutation) {
+		m.oldValue = func(context.Context) (*IdentityConflict, error) {
+			return node, nil
+		}
+		m.id = &node.ID
+	}
+}
+
+// Client returns a new `ent.Client` from the mutation. If the mutation was
+// executed in a transaction (ent.Tx), a transactional client is returned.
+func (m IdentityConflictMutation) Client() *Client {
+	client := &Client{config: m.config}
+	client.init()
+	return client
+}
+
+// Tx returns an `ent.Tx` for mutations that were executed in transactions;
+// it returns an error otherwise.
+func (m IdentityConflictMutation) Tx() (*Tx, error) {
+	if _, ok := m.driver.(*txDriver); !ok {
+		return nil, errors.New("ent: mutation is not running in a transaction")
+	}
+	tx := &Tx{config: m.config}
+	tx.init()
+	return tx, nil
+}
+
+// SetID sets the value of the id field. Note that this
+// operation is only accepted on creation of IdentityConflict entities.
+func (m *IdentityConflictMutation) SetID(id string) {
+	m.id = &id
+}
+
+// ID returns the ID value in the mutation. Note that the ID is only available
+// if it was provided to the builder or after it was returned from the database.
+func (m *IdentityConflictMutation) ID() (id string, exists bool) {
+	if m.id == nil {
+		return
+	}
+	return *m.id, true
+}
+
+// IDs queries the database and returns the entity ids that match the mutation's predicate.
+// That means, if the mutation is applied within a transaction with an isolation level such
+// as sql.LevelSerializable, the returned ids match the ids of the rows that will be updated
+// or updated by the mutation.
+func (m *IdentityConflictMutation) IDs(ctx context.Context) ([]string, error) {
+	switch {
+	case m.op.Is(OpUpdateOne | OpDeleteOne):
+		id, exists := m.ID()
+		if exists {
+			return []string{id}, nil
+		}
+		fallthrough
+	case m.op.Is(OpUpdate | OpDelete):
+		return m.Client().IdentityConflict.Query().Where(m.predicates...).IDs(ctx)
+	default:
+		return nil, fmt.Errorf("IDs is not allowed on %s operations", m.op)
+	}
+}
+
+// SetEnvironmentID sets the "environment_id" field.
+func (m *IdentityConflictMutation) SetEnvironmentID(s string) {
+	m.environment_id = &s
+}
+
+// EnvironmentID returns the value of the "environment_id" field in the mutation.
+func (m *IdentityConflictMutation) EnvironmentID() (r string, exists bool) {
+	v := m.environment_id
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldEnvironmentID returns the old "environment_id" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldEnvironmentID(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldEnvironmentID is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldEnvironmentID requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldEnvironmentID: %w", err)
+	}
+	return oldValue.EnvironmentID, nil
+}
+
+// ResetEnvironmentID resets all changes to the "environment_id" field.
+func (m *IdentityConflictMutation) ResetEnvironmentID() {
+	m.environment_id = nil
+}
+
+// SetCreatedAt sets the "created_at" field.
+func (m *IdentityConflictMutation) SetCreatedAt(t time.Time) {
+	m.created_at = &t
+}
+
+// CreatedAt returns the value of the "created_at" field in the mutation.
+func (m *IdentityConflictMutation) CreatedAt() (r time.Time, exists bool) {
+	v := m.created_at
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldCreatedAt returns the old "created_at" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldCreatedAt(ctx context.Context) (v time.Time, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldCreatedAt is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldCreatedAt requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldCreatedAt: %w", err)
+	}
+	return oldValue.CreatedAt, nil
+}
+
+// ResetCreatedAt resets all changes to the "created_at" field.
+func (m *IdentityConflictMutation) ResetCreatedAt() {
+	m.created_at = nil
+}
+
+// SetUserID sets the "user_id" field.
+func (m *IdentityConflictMutation) SetUserID(s string) {
+	m.user = &s
+}
+
+// UserID returns the value of the "user_id" field in the mutation.
+func (m *IdentityConflictMutation) UserID() (r string, exists bool) {
+	v := m.user
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldUserID returns the old "user_id" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldUserID(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldUserID is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldUserID requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldUserID: %w", err)
+	}
+	return oldValue.UserID, nil
+}
+
+// ResetUserID resets all changes to the "user_id" field.
+func (m *IdentityConflictMutation) ResetUserID() {
+	m.user = nil
+}
+
+// SetOrganizationID sets the "organization_id" field.
+func (m *IdentityConflictMutation) SetOrganizationID(s string) {
+	m.organization = &s
+}
+
+// OrganizationID returns the value of the "organization_id" field in the mutation.
+func (m *IdentityConflictMutation) OrganizationID() (r string, exists bool) {
+	v := m.organization
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldOrganizationID returns the old "organization_id" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldOrganizationID(ctx context.Context) (v *string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldOrganizationID is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldOrganizationID requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldOrganizationID: %w", err)
+	}
+	return oldValue.OrganizationID, nil
+}
+
+// ClearOrganizationID clears the value of the "organization_id" field.
+func (m *IdentityConflictMutation) ClearOrganizationID() {
+	m.organization = nil
+	m.clearedFields[identityconflict.FieldOrganizationID] = struct{}{}
+}
+
+// OrganizationIDCleared returns if the "organization_id" field was cleared in this mutation.
+func (m *IdentityConflictMutation) OrganizationIDCleared() bool {
+	_, ok := m.clearedFields[identityconflict.FieldOrganizationID]
+	return ok
+}
+
+// ResetOrganizationID resets all changes to the "organization_id" field.
+func (m *IdentityConflictMutation) ResetOrganizationID() {
+	m.organization = nil
+	delete(m.clearedFields, identityconflict.FieldOrganizationID)
+}
+
+// SetMethod sets the "method" field.
+func (m *IdentityConflictMutation) SetMethod(po policy.Method) {
+	m.method = &po
+}
+
+// Method returns the value of the "method" field in the mutation.
+func (m *IdentityConflictMutation) Method() (r policy.Method, exists bool) {
+	v := m.method
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldMethod returns the old "method" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldMethod(ctx context.Context) (v policy.Method, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldMethod is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldMethod requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldMethod: %w", err)
+	}
+	return oldValue.Method, nil
+}
+
+// ResetMethod resets all changes to the "method" field.
+func (m *IdentityConflictMutation) ResetMethod() {
+	m.method = nil
+}
+
+// SetProvider sets the "provider" field.
+func (m *IdentityConflictMutation) SetProvider(s string) {
+	m.provider = &s
+}
+
+// Provider returns the value of the "provider" field in the mutation.
+func (m *IdentityConflictMutation) Provider() (r string, exists bool) {
+	v := m.provider
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldProvider returns the old "provider" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldProvider(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldProvider is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldProvider requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldProvider: %w", err)
+	}
+	return oldValue.Provider, nil
+}
+
+// ResetProvider resets all changes to the "provider" field.
+func (m *IdentityConflictMutation) ResetProvider() {
+	m.provider = nil
+}
+
+// SetConnectionID sets the "connection_id" field.
+func (m *IdentityConflictMutation) SetConnectionID(s string) {
+	m.connection = &s
+}
+
+// ConnectionID returns the value of the "connection_id" field in the mutation.
+func (m *IdentityConflictMutation) ConnectionID() (r string, exists bool) {
+	v := m.connection
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldConnectionID returns the old "connection_id" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldConnectionID(ctx context.Context) (v *string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldConnectionID is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldConnectionID requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldConnectionID: %w", err)
+	}
+	return oldValue.ConnectionID, nil
+}
+
+// ClearConnectionID clears the value of the "connection_id" field.
+func (m *IdentityConflictMutation) ClearConnectionID() {
+	m.connection = nil
+	m.clearedFields[identityconflict.FieldConnectionID] = struct{}{}
+}
+
+// ConnectionIDCleared returns if the "connection_id" field was cleared in this mutation.
+func (m *IdentityConflictMutation) ConnectionIDCleared() bool {
+	_, ok := m.clearedFields[identityconflict.FieldConnectionID]
+	return ok
+}
+
+// ResetConnectionID resets all changes to the "connection_id" field.
+func (m *IdentityConflictMutation) ResetConnectionID() {
+	m.connection = nil
+	delete(m.clearedFields, identityconflict.FieldConnectionID)
+}
+
+// SetIssuer sets the "issuer" field.
+func (m *IdentityConflictMutation) SetIssuer(s string) {
+	m.issuer = &s
+}
+
+// Issuer returns the value of the "issuer" field in the mutation.
+func (m *IdentityConflictMutation) Issuer() (r string, exists bool) {
+	v := m.issuer
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldIssuer returns the old "issuer" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldIssuer(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldIssuer is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldIssuer requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldIssuer: %w", err)
+	}
+	return oldValue.Issuer, nil
+}
+
+// ResetIssuer resets all changes to the "issuer" field.
+func (m *IdentityConflictMutation) ResetIssuer() {
+	m.issuer = nil
+}
+
+// SetSubject sets the "subject" field.
+func (m *IdentityConflictMutation) SetSubject(s string) {
+	m.subject = &s
+}
+
+// Subject returns the value of the "subject" field in the mutation.
+func (m *IdentityConflictMutation) Subject() (r string, exists bool) {
+	v := m.subject
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldSubject returns the old "subject" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldSubject(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldSubject is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldSubject requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldSubject: %w", err)
+	}
+	return oldValue.Subject, nil
+}
+
+// ResetSubject resets all changes to the "subject" field.
+func (m *IdentityConflictMutation) ResetSubject() {
+	m.subject = nil
+}
+
+// SetEmail sets the "email" field.
+func (m *IdentityConflictMutation) SetEmail(s string) {
+	m.email = &s
+}
+
+// Email returns the value of the "email" field in the mutation.
+func (m *IdentityConflictMutation) Email() (r string, exists bool) {
+	v := m.email
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldEmail returns the old "email" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldEmail(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldEmail is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldEmail requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldEmail: %w", err)
+	}
+	return oldValue.Email, nil
+}
+
+// ResetEmail resets all changes to the "email" field.
+func (m *IdentityConflictMutation) ResetEmail() {
+	m.email = nil
+}
+
+// SetFirstName sets the "first_name" field.
+func (m *IdentityConflictMutation) SetFirstName(s string) {
+	m.first_name = &s
+}
+
+// FirstName returns the value of the "first_name" field in the mutation.
+func (m *IdentityConflictMutation) FirstName() (r string, exists bool) {
+	v := m.first_name
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldFirstName returns the old "first_name" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldFirstName(ctx context.Context) (v *string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldFirstName is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldFirstName requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldFirstName: %w", err)
+	}
+	return oldValue.FirstName, nil
+}
+
+// ClearFirstName clears the value of the "first_name" field.
+func (m *IdentityConflictMutation) ClearFirstName() {
+	m.first_name = nil
+	m.clearedFields[identityconflict.FieldFirstName] = struct{}{}
+}
+
+// FirstNameCleared returns if the "first_name" field was cleared in this mutation.
+func (m *IdentityConflictMutation) FirstNameCleared() bool {
+	_, ok := m.clearedFields[identityconflict.FieldFirstName]
+	return ok
+}
+
+// ResetFirstName resets all changes to the "first_name" field.
+func (m *IdentityConflictMutation) ResetFirstName() {
+	m.first_name = nil
+	delete(m.clearedFields, identityconflict.FieldFirstName)
+}
+
+// SetLastName sets the "last_name" field.
+func (m *IdentityConflictMutation) SetLastName(s string) {
+	m.last_name = &s
+}
+
+// LastName returns the value of the "last_name" field in the mutation.
+func (m *IdentityConflictMutation) LastName() (r string, exists bool) {
+	v := m.last_name
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldLastName returns the old "last_name" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldLastName(ctx context.Context) (v *string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldLastName is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldLastName requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldLastName: %w", err)
+	}
+	return oldValue.LastName, nil
+}
+
+// ClearLastName clears the value of the "last_name" field.
+func (m *IdentityConflictMutation) ClearLastName() {
+	m.last_name = nil
+	m.clearedFields[identityconflict.FieldLastName] = struct{}{}
+}
+
+// LastNameCleared returns if the "last_name" field was cleared in this mutation.
+func (m *IdentityConflictMutation) LastNameCleared() bool {
+	_, ok := m.clearedFields[identityconflict.FieldLastName]
+	return ok
+}
+
+// ResetLastName resets all changes to the "last_name" field.
+func (m *IdentityConflictMutation) ResetLastName() {
+	m.last_name = nil
+	delete(m.clearedFields, identityconflict.FieldLastName)
+}
+
+// SetDisputesEmail sets the "disputes_email" field.
+func (m *IdentityConflictMutation) SetDisputesEmail(b bool) {
+	m.disputes_email = &b
+}
+
+// DisputesEmail returns the value of the "disputes_email" field in the mutation.
+func (m *IdentityConflictMutation) DisputesEmail() (r bool, exists bool) {
+	v := m.disputes_email
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldDisputesEmail returns the old "disputes_email" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldDisputesEmail(ctx context.Context) (v bool, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldDisputesEmail is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldDisputesEmail requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldDisputesEmail: %w", err)
+	}
+	return oldValue.DisputesEmail, nil
+}
+
+// ResetDisputesEmail resets all changes to the "disputes_email" field.
+func (m *IdentityConflictMutation) ResetDisputesEmail() {
+	m.disputes_email = nil
+}
+
+// SetMatchedIdentityID sets the "matched_identity_id" field.
+func (m *IdentityConflictMutation) SetMatchedIdentityID(s string) {
+	m.matched_identity_id = &s
+}
+
+// MatchedIdentityID returns the value of the "matched_identity_id" field in the mutation.
+func (m *IdentityConflictMutation) MatchedIdentityID() (r string, exists bool) {
+	v := m.matched_identity_id
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldMatchedIdentityID returns the old "matched_identity_id" field's value of the IdentityConflict entity.
+// If the IdentityConflict object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *IdentityConflictMutation) OldMatchedIdentityID(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldMatchedIdentityID is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldMatchedIdentityID requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldMatchedIdentityID: %w", err)
+	}
+	return oldValue.MatchedIdentityID, nil
+}
+
+// ResetMatchedIdentityID resets all changes to the "matched_identity_id" field.
+func (m *IdentityConflictMutation) ResetMatchedIdentityID() {
+	m.matched_identity_id = nil
+}
+
+// ClearUser clears the "user" edge to the User entity.
+func (m *IdentityConflictMutation) ClearUser() {
+	m.cleareduser = true
+	m.clearedFields[identityconflict.FieldUserID] = struct{}{}
+}
+
+// UserCleared reports if the "user" edge to the User entity was cleared.
+func (m *IdentityConflictMutation) UserCleared() bool {
+	return m.cleareduser
+}
+
+// UserIDs returns the "user" edge IDs in the mutation.
+// Note that IDs always returns len(IDs) <= 1 for unique edges, and you should use
+// UserID instead. It exists only for internal usage by the builders.
+func (m *IdentityConflictMutation) UserIDs() (ids []string) {
+	if id := m.user; id != nil {
+		ids = append(ids, *id)
+	}
+	return
+}
+
+// ResetUser resets all changes to the "user" edge.
+func (m *IdentityConflictMutation) ResetUser() {
+	m.user = nil
+	m.cleareduser = false
+}
+
+// ClearOrganization clears the "organization" edge to the Organization entity.
+func (m *IdentityConflictMutation) ClearOrganization() {
+	m.clearedorganization = true
+	m.clearedFields[identityconflict.FieldOrganizationID] = struct{}{}
+}
+
+// OrganizationCleared reports if the "organization" edge to the Organization entity was cleared.
+func (m *IdentityConflictMutation) OrganizationCleared() bool {
+	return m.OrganizationIDCleared() || m.clearedorganization
+}
+
+// OrganizationIDs returns the "organization" edge IDs in the mutation.
+// Note that IDs always returns len(IDs) <= 1 for unique edges, and you should use
+// OrganizationID instead. It exists only for internal usage by the builders.
+func (m *IdentityConflictMutation) OrganizationIDs() (ids []string) {
+	if id := m.organization; id != nil {
+		ids = append(ids, *id)
+	}
+	return
+}
+
+// ResetOrganization resets all changes to the "organization" edge.
+func (m *IdentityConflictMutation) ResetOrganization() {
+	m.organization = nil
+	m.clearedorganization = false
+}
+
+// ClearConnection clears the "connection" edge to the Connection entity.
+func (m *IdentityConflictMutation) ClearConnection() {
+	m.clearedconnection = true
+	m.clearedFields[identityconflict.FieldConnectionID] = struct{}{}
+}
+
+// ConnectionCleared reports if the "connection" edge to the Connection entity was cleared.
+func (m *IdentityConflictMutation) ConnectionCleared() bool {
+	return m.ConnectionIDCleared() || m.clearedconnection
+}
+
+// ConnectionIDs returns the "connection" edge IDs in the mutation.
+// Note that IDs always returns len(IDs) <= 1 for unique edges, and you should use
+// ConnectionID instead. It exists only for internal usage by the builders.
+func (m *IdentityConflictMutation) ConnectionIDs() (ids []string) {
+	if id := m.connection; id != nil {
+		ids = append(ids, *id)
+	}
+	return
+}
+
+// ResetConnection resets all changes to the "connection" edge.
+func (m *IdentityConflictMutation) ResetConnection() {
+	m.connection = nil
+	m.clearedconnection = false
+}
+
+// Where appends a list predicates to the IdentityConflictMutation builder.
+func (m *IdentityConflictMutation) Where(ps ...predicate.IdentityConflict) {
+	m.predicates = append(m.predicates, ps...)
+}
+
+// WhereP appends storage-level predicates to the IdentityConflictMutation builder. Using this method,
+// users can use type-assertion to append predicates that do not depend on any generated package.
+func (m *IdentityConflictMutation) WhereP(ps ...func(*sql.Selector)) {
+	p := make([]predicate.IdentityConflict, len(ps))
+	for i := range ps {
+		p[i] = ps[i]
+	}
+	m.Where(p...)
+}
+
+// Op returns the operation name.
+func (m *IdentityConflictMutation) Op() Op {
+	return m.op
+}
+
+// SetOp allows setting the mutation operation.
+func (m *IdentityConflictMutation) SetOp(op Op) {
+	m.op = op
+}
+
+// Type returns the node type of this mutation (IdentityConflict).
+func (m *IdentityConflictMutation) Type() string {
+	return m.typ
+}
+
+// Fields returns all fields that were changed during this mutation. Note that in
+// order to get all numeric fields that were incremented/decremented, call
+// AddedFields().
+func (m *IdentityConflictMutation) Fields() []string {
+	fields := make([]string, 0, 14)
+	if m.environment_id != nil {
+		fields = append(fields, identityconflict.FieldEnvironmentID)
+	}
+	if m.created_at != nil {
+		fields = append(fields, identityconflict.FieldCreatedAt)
+	}
+	if m.user != nil {
+		fields = append(fields, identityconflict.FieldUserID)
+	}
+	if m.organization != nil {
+		fields = append(fields, identityconflict.FieldOrganizationID)
+	}
+	if m.method != nil {
+		fields = append(fields, identityconflict.FieldMethod)
+	}
+	if m.provider != nil {
+		fields = append(fields, identityconflict.FieldProvider)
+	}
+	if m.connection != nil {
+		fields = append(fields, identityconflict.FieldConnectionID)
+	}
+	if m.issuer != nil {
+		fields = append(fields, identityconflict.FieldIssuer)
+	}
+	if m.subject != nil {
+		fields = append(fields, identityconflict.FieldSubject)
+	}
+	if m.email != nil {
+		fields = append(fields, identityconflict.FieldEmail)
+	}
+	if m.first_name != nil {
+		fields = append(fields, identityconflict.FieldFirstName)
+	}
+	if m.last_name != nil {
+		fields = append(fields, identityconflict.FieldLastName)
+	}
+	if m.disputes_email != nil {
+		fields = append(fields, identityconflict.FieldDisputesEmail)
+	}
+	if m.matched_identity_id != nil {
+		fields = append(fields, identityconflict.FieldMatchedIdentityID)
+	}
+	return fields
+}
+
+// Field returns the value of a field with the given name. The second boolean
+// return value indicates that this field was not set, or was not defined in the
+// schema.
+func (m *IdentityConflictMutation) Field(name string) (ent.Value, bool) {
+	switch name {
+	case identityconflict.FieldEnvironmentID:
+		return m.EnvironmentID()
+	case identityconflict.FieldCreatedAt:
+		return m.CreatedAt()
+	case identityconflict.FieldUserID:
+		return m.UserID()
+	case identityconflict.FieldOrganizationID:
+		return m.OrganizationID()
+	case identityconflict.FieldMethod:
+		return m.Method()
+	case identityconflict.FieldProvider:
+		return m.Provider()
+	case identityconflict.FieldConnectionID:
+		return m.ConnectionID()
+	case identityconflict.FieldIssuer:
+		return m.Issuer()
+	case identityconflict.FieldSubject:
+		return m.Subject()
+	case identityconflict.FieldEmail:
+		return m.Email()
+	case identityconflict.FieldFirstName:
+		return m.FirstName()
+	case identityconflict.FieldLastName:
+		return m.LastName()
+	case identityconflict.FieldDisputesEmail:
+		return m.DisputesEmail()
+	case identityconflict.FieldMatchedIdentityID:
+		return m.MatchedIdentityID()
+	}
+	return nil, false
+}
+
+// OldField returns the old value of the field from the database. An error is
+// returned if the mutation operation is not UpdateOne, or the query to the
+// database failed.
+func (m *IdentityConflictMutation) OldField(ctx context.Context, name string) (ent.Value, error) {
+	switch name {
+	case identityconflict.FieldEnvironmentID:
+		return m.OldEnvironmentID(ctx)
+	case identityconflict.FieldCreatedAt:
+		return m.OldCreatedAt(ctx)
+	case identityconflict.FieldUserID:
+		return m.OldUserID(ctx)
+	case identityconflict.FieldOrganizationID:
+		return m.OldOrganizationID(ctx)
+	case identityconflict.FieldMethod:
+		return m.OldMethod(ctx)
+	case identityconflict.FieldProvider:
+		return m.OldProvider(ctx)
+	case identityconflict.FieldConnectionID:
+		return m.OldConnectionID(ctx)
+	case identityconflict.FieldIssuer:
+		return m.OldIssuer(ctx)
+	case identityconflict.FieldSubject:
+		return m.OldSubject(ctx)
+	case identityconflict.FieldEmail:
+		return m.OldEmail(ctx)
+	case identityconflict.FieldFirstName:
+		return m.OldFirstName(ctx)
+	case identityconflict.FieldLastName:
+		return m.OldLastName(ctx)
+	case identityconflict.FieldDisputesEmail:
+		return m.OldDisputesEmail(ctx)
+	case identityconflict.FieldMatchedIdentityID:
+		return m.OldMatchedIdentityID(ctx)
+	}
+	return nil, fmt.Errorf("unknown IdentityConflict field %s", name)
+}
+
+// SetField sets the value of a field with the given name. It returns an error if
+// the field is not defined in the schema, or if the type mismatched the field
+// type.
+func (m *IdentityConflictMutation) SetField(name string, value ent.Value) error {
+	switch name {
+	case identityconflict.FieldEnvironmentID:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetEnvironmentID(v)
+		return nil
+	case identityconflict.FieldCreatedAt:
+		v, ok := value.(time.Time)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetCreatedAt(v)
+		return nil
+	case identityconflict.FieldUserID:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetUserID(v)
+		return nil
+	case identityconflict.FieldOrganizationID:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetOrganizationID(v)
+		return nil
+	case identityconflict.FieldMethod:
+		v, ok := value.(policy.Method)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetMethod(v)
+		return nil
+	case identityconflict.FieldProvider:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetProvider(v)
+		return nil
+	case identityconflict.FieldConnectionID:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetConnectionID(v)
+		return nil
+	case identityconflict.FieldIssuer:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetIssuer(v)
+		return nil
+	case identityconflict.FieldSubject:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetSubject(v)
+		return nil
+	case identityconflict.FieldEmail:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetEmail(v)
+		return nil
+	case identityconflict.FieldFirstName:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetFirstName(v)
+		return nil
+	case identityconflict.FieldLastName:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetLastName(v)
+		return nil
+	case identityconflict.FieldDisputesEmail:
+		v, ok := value.(bool)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetDisputesEmail(v)
+		return nil
+	case identityconflict.FieldMatchedIdentityID:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetMatchedIdentityID(v)
+		return nil
+	}
+	return fmt.Errorf("unknown IdentityConflict field %s", name)
+}
+
+// AddedFields returns all numeric fields that were incremented/decremented during
+// this mutation.
+func (m *IdentityConflictMutation) AddedFields() []string {
+	return nil
+}
+
+// AddedField returns the numeric value that was incremented/decremented on a field
+// with the given name. The second boolean return value indicates that this field
+// was not set, or was not defined in the schema.
+func (m *IdentityConflictMutation) AddedField(name string) (ent.Value, bool) {
+	return nil, false
+}
+
+// AddField adds the value to the field with the given name. It returns an error if
+// the field is not defined in the schema, or if the type mismatched the field
+// type.
+func (m *IdentityConflictMutation) AddField(name string, value ent.Value) error {
+	switch name {
+	}
+	return fmt.Errorf("unknown IdentityConflict numeric field %s", name)
+}
+
+// ClearedFields returns all nullable fields that were cleared during this
+// mutation.
+func (m *IdentityConflictMutation) ClearedFields() []string {
+	var fields []string
+	if m.FieldCleared(identityconflict.FieldOrganizationID) {
+		fields = append(fields, identityconflict.FieldOrganizationID)
+	}
+	if m.FieldCleared(identityconflict.FieldConnectionID) {
+		fields = append(fields, identityconflict.FieldConnectionID)
+	}
+	if m.FieldCleared(identityconflict.FieldFirstName) {
+		fields = append(fields, identityconflict.FieldFirstName)
+	}
+	if m.FieldCleared(identityconflict.FieldLastName) {
+		fields = append(fields, identityconflict.FieldLastName)
+	}
+	return fields
+}
+
+// FieldCleared returns a boolean indicating if a field with the given name was
+// cleared in this mutation.
+func (m *IdentityConflictMutation) FieldCleared(name string) bool {
+	_, ok := m.clearedFields[name]
+	return ok
+}
+
+// ClearField clears the value of the field with the given name. It returns an
+// error if the field is not defined in the schema.
+func (m *IdentityConflictMutation) ClearField(name string) error {
+	switch name {
+	case identityconflict.FieldOrganizationID:
+		m.ClearOrganizationID()
+		return nil
+	case identityconflict.FieldConnectionID:
+		m.ClearConnectionID()
+		return nil
+	case identityconflict.FieldFirstName:
+		m.ClearFirstName()
+		return nil
+	case identityconflict.FieldLastName:
+		m.ClearLastName()
+		return nil
+	}
+	return fmt.Errorf("unknown IdentityConflict nullable field %s", name)
+}
+
+// ResetField resets all changes in the mutation for the field with the given name.
+// It returns an error if the field is not defined in the schema.
+func (m *IdentityConflictMutation) ResetField(name string) error {
+	switch name {
+	case identityconflict.FieldEnvironmentID:
+		m.ResetEnvironmentID()
+		return nil
+	case identityconflict.FieldCreatedAt:
+		m.ResetCreatedAt()
+		return nil
+	case identityconflict.FieldUserID:
+		m.ResetUserID()
+		return nil
+	case identityconflict.FieldOrganizationID:
+		m.ResetOrganizationID()
+		return nil
+	case identityconflict.FieldMethod:
+		m.ResetMethod()
+		return nil
+	case identityconflict.FieldProvider:
+		m.ResetProvider()
+		return nil
+	case identityconflict.FieldConnectionID:
+		m.ResetConnectionID()
+		return nil
+	case identityconflict.FieldIssuer:
+		m.ResetIssuer()
+		return nil
+	case identityconflict.FieldSubject:
+		m.ResetSubject()
+		return nil
+	case identityconflict.FieldEmail:
+		m.ResetEmail()
+		return nil
+	case identityconflict.FieldFirstName:
+		m.ResetFirstName()
+		return nil
+	case identityconflict.FieldLastName:
+		m.ResetLastName()
+		return nil
+	case identityconflict.FieldDisputesEmail:
+		m.ResetDisputesEmail()
+		return nil
+	case identityconflict.FieldMatchedIdentityID:
+		m.ResetMatchedIdentityID()
+		return nil
+	}
+	return fmt.Errorf("unknown IdentityConflict field %s", name)
+}
+
+// AddedEdges returns all edge names that were set/added in this mutation.
+func (m *IdentityConflictMutation) AddedEdges() []string {
+	edges := make([]string, 0, 3)
+	if m.user != nil {
+		edges = append(edges, identityconflict.EdgeUser)
+	}
+	if m.organization != nil {
+		edges = append(edges, identityconflict.EdgeOrganization)
+	}
+	if m.connection != nil {
+		edges = append(edges, identityconflict.EdgeConnection)
+	}
+	return edges
+}
+
+// AddedIDs returns all IDs (to other nodes) that were added for the given edge
+// name in this mutation.
+func (m *IdentityConflictMutation) AddedIDs(name string) []ent.Value {
+	switch name {
+	case identityconflict.EdgeUser:
+		if id := m.user; id != nil {
+			return []ent.Value{*id}
+		}
+	case identityconflict.EdgeOrganization:
+		if id := m.organization; id != nil {
+			return []ent.Value{*id}
+		}
+	case identityconflict.EdgeConnection:
+		if id := m.connection; id != nil {
+			return []ent.Value{*id}
+		}
+	}
+	return nil
+}
+
+// RemovedEdges returns all edge names that were removed in this mutation.
+func (m *IdentityConflictMutation) RemovedEdges() []string {
+	edges := make([]string, 0, 3)
+	return edges
+}
+
+// RemovedIDs returns all IDs (to other nodes) that were removed for the edge with
+// the given name in this mutation.
+func (m *IdentityConflictMutation) RemovedIDs(name string) []ent.Value {
+	return nil
+}
+
+// ClearedEdges returns all edge names that were cleared in this mutation.
+func (m *IdentityConflictMutation) ClearedEdges() []string {
+	edges := make([]string, 0, 3)
+	if m.cleareduser {
+		edges = append(edges, identityconflict.EdgeUser)
+	}
+	if m.clearedorganization {
+		edges = append(edges, identityconflict.EdgeOrganization)
+	}
+	if m.clearedconnection {
+		edges = append(edges, identityconflict.EdgeConnection)
+	}
+	return edges
+}
+
+// EdgeCleared returns a boolean which indicates if the edge with the given name
+// was cleared in this mutation.
+func (m *IdentityConflictMutation) EdgeCleared(name string) bool {
+	switch name {
+	case identityconflict.EdgeUser:
+		return m.cleareduser
+	case identityconflict.EdgeOrganization:
+		return m.clearedorganization
+	case identityconflict.EdgeConnection:
+		return m.clearedconnection
+	}
+	return false
+}
+
+// ClearEdge clears the value of the edge with the given name. It returns an error
+// if that edge is not defined in the schema.
+func (m *IdentityConflictMutation) ClearEdge(name string) error {
+	switch name {
+	case identityconflict.EdgeUser:
+		m.ClearUser()
+		return nil
+	case identityconflict.EdgeOrganization:
+		m.ClearOrganization()
+		return nil
+	case identityconflict.EdgeConnection:
+		m.ClearConnection()
+		return nil
+	}
+	return fmt.Errorf("unknown IdentityConflict unique edge %s", name)
+}
+
+// ResetEdge resets all changes to the edge with the given name in this mutation.
+// It returns an error if the edge is not defined in the schema.
+func (m *IdentityConflictMutation) ResetEdge(name string) error {
+	switch name {
+	case identityconflict.EdgeUser:
+		m.ResetUser()
+		return nil
+	case identityconflict.EdgeOrganization:
+		m.ResetOrganization()
+		return nil
+	case identityconflict.EdgeConnection:
+		m.ResetConnection()
+		return nil
+	}
+	return fmt.Errorf("unknown IdentityConflict edge %s", name)
 }
 
 // InvitationMutation represents an operation that mutates the Invitation nodes in the graph.
@@ -13733,6 +15283,7 @@ type RemovalMutation struct {
 	environment_id      *string
 	created_at          *time.Time
 	email               *string
+	scim_external_id    *string
 	clearedFields       map[string]struct{}
 	organization        *string
 	clearedorganization bool
@@ -14027,6 +15578,42 @@ func (m *RemovalMutation) ResetEmail() {
 	m.email = nil
 }
 
+// SetScimExternalID sets the "scim_external_id" field.
+func (m *RemovalMutation) SetScimExternalID(s string) {
+	m.scim_external_id = &s
+}
+
+// ScimExternalID returns the value of the "scim_external_id" field in the mutation.
+func (m *RemovalMutation) ScimExternalID() (r string, exists bool) {
+	v := m.scim_external_id
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldScimExternalID returns the old "scim_external_id" field's value of the Removal entity.
+// If the Removal object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *RemovalMutation) OldScimExternalID(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldScimExternalID is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldScimExternalID requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldScimExternalID: %w", err)
+	}
+	return oldValue.ScimExternalID, nil
+}
+
+// ResetScimExternalID resets all changes to the "scim_external_id" field.
+func (m *RemovalMutation) ResetScimExternalID() {
+	m.scim_external_id = nil
+}
+
 // ClearOrganization clears the "organization" edge to the Organization entity.
 func (m *RemovalMutation) ClearOrganization() {
 	m.clearedorganization = true
@@ -14115,7 +15702,7 @@ func (m *RemovalMutation) Type() string {
 // order to get all numeric fields that were incremented/decremented, call
 // AddedFields().
 func (m *RemovalMutation) Fields() []string {
-	fields := make([]string, 0, 5)
+	fields := make([]string, 0, 6)
 	if m.environment_id != nil {
 		fields = append(fields, removal.FieldEnvironmentID)
 	}
@@ -14130,6 +15717,9 @@ func (m *RemovalMutation) Fields() []string {
 	}
 	if m.email != nil {
 		fields = append(fields, removal.FieldEmail)
+	}
+	if m.scim_external_id != nil {
+		fields = append(fields, removal.FieldScimExternalID)
 	}
 	return fields
 }
@@ -14149,6 +15739,8 @@ func (m *RemovalMutation) Field(name string) (ent.Value, bool) {
 		return m.UserID()
 	case removal.FieldEmail:
 		return m.Email()
+	case removal.FieldScimExternalID:
+		return m.ScimExternalID()
 	}
 	return nil, false
 }
@@ -14168,6 +15760,8 @@ func (m *RemovalMutation) OldField(ctx context.Context, name string) (ent.Value,
 		return m.OldUserID(ctx)
 	case removal.FieldEmail:
 		return m.OldEmail(ctx)
+	case removal.FieldScimExternalID:
+		return m.OldScimExternalID(ctx)
 	}
 	return nil, fmt.Errorf("unknown Removal field %s", name)
 }
@@ -14211,6 +15805,13 @@ func (m *RemovalMutation) SetField(name string, value ent.Value) error {
 			return fmt.Errorf("unexpected type %T for field %s", value, name)
 		}
 		m.SetEmail(v)
+		return nil
+	case removal.FieldScimExternalID:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetScimExternalID(v)
 		return nil
 	}
 	return fmt.Errorf("unknown Removal field %s", name)
@@ -14275,6 +15876,9 @@ func (m *RemovalMutation) ResetField(name string) error {
 		return nil
 	case removal.FieldEmail:
 		m.ResetEmail()
+		return nil
+	case removal.FieldScimExternalID:
+		m.ResetScimExternalID()
 		return nil
 	}
 	return fmt.Errorf("unknown Removal field %s", name)
@@ -16996,6 +18600,7 @@ type SCIMTokenMutation struct {
 	created_at          *time.Time
 	token_hash          *string
 	hint                *string
+	creator_role        *string
 	last_used_at        *time.Time
 	clearedFields       map[string]struct{}
 	organization        *string
@@ -17289,6 +18894,42 @@ func (m *SCIMTokenMutation) ResetHint() {
 	m.hint = nil
 }
 
+// SetCreatorRole sets the "creator_role" field.
+func (m *SCIMTokenMutation) SetCreatorRole(s string) {
+	m.creator_role = &s
+}
+
+// CreatorRole returns the value of the "creator_role" field in the mutation.
+func (m *SCIMTokenMutation) CreatorRole() (r string, exists bool) {
+	v := m.creator_role
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldCreatorRole returns the old "creator_role" field's value of the SCIMToken entity.
+// If the SCIMToken object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *SCIMTokenMutation) OldCreatorRole(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldCreatorRole is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldCreatorRole requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldCreatorRole: %w", err)
+	}
+	return oldValue.CreatorRole, nil
+}
+
+// ResetCreatorRole resets all changes to the "creator_role" field.
+func (m *SCIMTokenMutation) ResetCreatorRole() {
+	m.creator_role = nil
+}
+
 // SetLastUsedAt sets the "last_used_at" field.
 func (m *SCIMTokenMutation) SetLastUsedAt(t time.Time) {
 	m.last_used_at = &t
@@ -17399,7 +19040,7 @@ func (m *SCIMTokenMutation) Type() string {
 // order to get all numeric fields that were incremented/decremented, call
 // AddedFields().
 func (m *SCIMTokenMutation) Fields() []string {
-	fields := make([]string, 0, 6)
+	fields := make([]string, 0, 7)
 	if m.environment_id != nil {
 		fields = append(fields, scimtoken.FieldEnvironmentID)
 	}
@@ -17414,6 +19055,9 @@ func (m *SCIMTokenMutation) Fields() []string {
 	}
 	if m.hint != nil {
 		fields = append(fields, scimtoken.FieldHint)
+	}
+	if m.creator_role != nil {
+		fields = append(fields, scimtoken.FieldCreatorRole)
 	}
 	if m.last_used_at != nil {
 		fields = append(fields, scimtoken.FieldLastUsedAt)
@@ -17436,6 +19080,8 @@ func (m *SCIMTokenMutation) Field(name string) (ent.Value, bool) {
 		return m.TokenHash()
 	case scimtoken.FieldHint:
 		return m.Hint()
+	case scimtoken.FieldCreatorRole:
+		return m.CreatorRole()
 	case scimtoken.FieldLastUsedAt:
 		return m.LastUsedAt()
 	}
@@ -17457,6 +19103,8 @@ func (m *SCIMTokenMutation) OldField(ctx context.Context, name string) (ent.Valu
 		return m.OldTokenHash(ctx)
 	case scimtoken.FieldHint:
 		return m.OldHint(ctx)
+	case scimtoken.FieldCreatorRole:
+		return m.OldCreatorRole(ctx)
 	case scimtoken.FieldLastUsedAt:
 		return m.OldLastUsedAt(ctx)
 	}
@@ -17502,6 +19150,13 @@ func (m *SCIMTokenMutation) SetField(name string, value ent.Value) error {
 			return fmt.Errorf("unexpected type %T for field %s", value, name)
 		}
 		m.SetHint(v)
+		return nil
+	case scimtoken.FieldCreatorRole:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetCreatorRole(v)
 		return nil
 	case scimtoken.FieldLastUsedAt:
 		v, ok := value.(time.Time)
@@ -17582,6 +19237,9 @@ func (m *SCIMTokenMutation) ResetField(name string) error {
 		return nil
 	case scimtoken.FieldHint:
 		m.ResetHint()
+		return nil
+	case scimtoken.FieldCreatorRole:
+		m.ResetCreatorRole()
 		return nil
 	case scimtoken.FieldLastUsedAt:
 		m.ResetLastUsedAt()
@@ -17674,6 +19332,7 @@ type SCIMUserMutation struct {
 	created_at          *time.Time
 	updated_at          *time.Time
 	email               *string
+	listed_email        *string
 	active              *bool
 	user_name_key       *string
 	display_name_key    *string
@@ -18023,6 +19682,55 @@ func (m *SCIMUserMutation) ResetEmail() {
 	m.email = nil
 }
 
+// SetListedEmail sets the "listed_email" field.
+func (m *SCIMUserMutation) SetListedEmail(s string) {
+	m.listed_email = &s
+}
+
+// ListedEmail returns the value of the "listed_email" field in the mutation.
+func (m *SCIMUserMutation) ListedEmail() (r string, exists bool) {
+	v := m.listed_email
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldListedEmail returns the old "listed_email" field's value of the SCIMUser entity.
+// If the SCIMUser object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *SCIMUserMutation) OldListedEmail(ctx context.Context) (v *string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldListedEmail is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldListedEmail requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldListedEmail: %w", err)
+	}
+	return oldValue.ListedEmail, nil
+}
+
+// ClearListedEmail clears the value of the "listed_email" field.
+func (m *SCIMUserMutation) ClearListedEmail() {
+	m.listed_email = nil
+	m.clearedFields[scimuser.FieldListedEmail] = struct{}{}
+}
+
+// ListedEmailCleared returns if the "listed_email" field was cleared in this mutation.
+func (m *SCIMUserMutation) ListedEmailCleared() bool {
+	_, ok := m.clearedFields[scimuser.FieldListedEmail]
+	return ok
+}
+
+// ResetListedEmail resets all changes to the "listed_email" field.
+func (m *SCIMUserMutation) ResetListedEmail() {
+	m.listed_email = nil
+	delete(m.clearedFields, scimuser.FieldListedEmail)
+}
+
 // SetActive sets the "active" field.
 func (m *SCIMUserMutation) SetActive(b bool) {
 	m.active = &b
@@ -18306,7 +20014,7 @@ func (m *SCIMUserMutation) Type() string {
 // order to get all numeric fields that were incremented/decremented, call
 // AddedFields().
 func (m *SCIMUserMutation) Fields() []string {
-	fields := make([]string, 0, 11)
+	fields := make([]string, 0, 12)
 	if m.environment_id != nil {
 		fields = append(fields, scimuser.FieldEnvironmentID)
 	}
@@ -18324,6 +20032,9 @@ func (m *SCIMUserMutation) Fields() []string {
 	}
 	if m.email != nil {
 		fields = append(fields, scimuser.FieldEmail)
+	}
+	if m.listed_email != nil {
+		fields = append(fields, scimuser.FieldListedEmail)
 	}
 	if m.active != nil {
 		fields = append(fields, scimuser.FieldActive)
@@ -18360,6 +20071,8 @@ func (m *SCIMUserMutation) Field(name string) (ent.Value, bool) {
 		return m.UserID()
 	case scimuser.FieldEmail:
 		return m.Email()
+	case scimuser.FieldListedEmail:
+		return m.ListedEmail()
 	case scimuser.FieldActive:
 		return m.Active()
 	case scimuser.FieldUserNameKey:
@@ -18391,6 +20104,8 @@ func (m *SCIMUserMutation) OldField(ctx context.Context, name string) (ent.Value
 		return m.OldUserID(ctx)
 	case scimuser.FieldEmail:
 		return m.OldEmail(ctx)
+	case scimuser.FieldListedEmail:
+		return m.OldListedEmail(ctx)
 	case scimuser.FieldActive:
 		return m.OldActive(ctx)
 	case scimuser.FieldUserNameKey:
@@ -18451,6 +20166,13 @@ func (m *SCIMUserMutation) SetField(name string, value ent.Value) error {
 			return fmt.Errorf("unexpected type %T for field %s", value, name)
 		}
 		m.SetEmail(v)
+		return nil
+	case scimuser.FieldListedEmail:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetListedEmail(v)
 		return nil
 	case scimuser.FieldActive:
 		v, ok := value.(bool)
@@ -18520,6 +20242,9 @@ func (m *SCIMUserMutation) ClearedFields() []string {
 	if m.FieldCleared(scimuser.FieldUserID) {
 		fields = append(fields, scimuser.FieldUserID)
 	}
+	if m.FieldCleared(scimuser.FieldListedEmail) {
+		fields = append(fields, scimuser.FieldListedEmail)
+	}
 	return fields
 }
 
@@ -18536,6 +20261,9 @@ func (m *SCIMUserMutation) ClearField(name string) error {
 	switch name {
 	case scimuser.FieldUserID:
 		m.ClearUserID()
+		return nil
+	case scimuser.FieldListedEmail:
+		m.ClearListedEmail()
 		return nil
 	}
 	return fmt.Errorf("unknown SCIMUser nullable field %s", name)
@@ -18562,6 +20290,9 @@ func (m *SCIMUserMutation) ResetField(name string) error {
 		return nil
 	case scimuser.FieldEmail:
 		m.ResetEmail()
+		return nil
+	case scimuser.FieldListedEmail:
+		m.ResetListedEmail()
 		return nil
 	case scimuser.FieldActive:
 		m.ResetActive()

@@ -29,6 +29,8 @@ type Removal struct {
 	UserID string `json:"user_id,omitempty"`
 	// Email holds the value of the "email" field.
 	Email string `json:"email,omitempty"`
+	// ScimExternalID holds the value of the "scim_external_id" field.
+	ScimExternalID string `json:"scim_external_id,omitempty"`
 	// Edges holds the relations/edges for other nodes in the graph.
 	// The values are being populated by the RemovalQuery when eager-loading is set.
 	Edges        RemovalEdges `json:"edges"`
@@ -73,7 +75,7 @@ func (*Removal) scanValues(columns []string) ([]any, error) {
 	values := make([]any, len(columns))
 	for i := range columns {
 		switch columns[i] {
-		case removal.FieldID, removal.FieldEnvironmentID, removal.FieldOrganizationID, removal.FieldUserID, removal.FieldEmail:
+		case removal.FieldID, removal.FieldEnvironmentID, removal.FieldOrganizationID, removal.FieldUserID, removal.FieldEmail, removal.FieldScimExternalID:
 			values[i] = new(sql.NullString)
 		case removal.FieldCreatedAt:
 			values[i] = new(sql.NullTime)
@@ -127,6 +129,12 @@ func (_m *Removal) assignValues(columns []string, values []any) error {
 				return fmt.Errorf("unexpected type %T for field email", values[i])
 			} else if value.Valid {
 				_m.Email = value.String
+			}
+		case removal.FieldScimExternalID:
+			if value, ok := values[i].(*sql.NullString); !ok {
+				return fmt.Errorf("unexpected type %T for field scim_external_id", values[i])
+			} else if value.Valid {
+				_m.ScimExternalID = value.String
 			}
 		default:
 			_m.selectValues.Set(columns[i], values[i])
@@ -188,6 +196,9 @@ func (_m *Removal) String() string {
 	builder.WriteString(", ")
 	builder.WriteString("email=")
 	builder.WriteString(_m.Email)
+	builder.WriteString(", ")
+	builder.WriteString("scim_external_id=")
+	builder.WriteString(_m.ScimExternalID)
 	builder.WriteByte(')')
 	return builder.String()
 }

@@ -60,6 +60,20 @@ func (_c *RemovalCreate) SetEmail(v string) *RemovalCreate {
 	return _c
 }
 
+// SetScimExternalID sets the "scim_external_id" field.
+func (_c *RemovalCreate) SetScimExternalID(v string) *RemovalCreate {
+	_c.mutation.SetScimExternalID(v)
+	return _c
+}
+
+// SetNillableScimExternalID sets the "scim_external_id" field if the given value is not nil.
+func (_c *RemovalCreate) SetNillableScimExternalID(v *string) *RemovalCreate {
+	if v != nil {
+		_c.SetScimExternalID(*v)
+	}
+	return _c
+}
+
 // SetID sets the "id" field.
 func (_c *RemovalCreate) SetID(v string) *RemovalCreate {
 	_c.mutation.SetID(v)
@@ -123,6 +137,10 @@ func (_c *RemovalCreate) defaults() {
 		v := removal.DefaultCreatedAt()
 		_c.mutation.SetCreatedAt(v)
 	}
+	if _, ok := _c.mutation.ScimExternalID(); !ok {
+		v := removal.DefaultScimExternalID
+		_c.mutation.SetScimExternalID(v)
+	}
 	if _, ok := _c.mutation.ID(); !ok {
 		v := removal.DefaultID()
 		_c.mutation.SetID(v)
@@ -145,6 +163,9 @@ func (_c *RemovalCreate) check() error {
 	}
 	if _, ok := _c.mutation.Email(); !ok {
 		return &ValidationError{Name: "email", err: errors.New(`ent: missing required field "Removal.email"`)}
+	}
+	if _, ok := _c.mutation.ScimExternalID(); !ok {
+		return &ValidationError{Name: "scim_external_id", err: errors.New(`ent: missing required field "Removal.scim_external_id"`)}
 	}
 	if len(_c.mutation.OrganizationIDs()) == 0 {
 		return &ValidationError{Name: "organization", err: errors.New(`ent: missing required edge "Removal.organization"`)}
@@ -198,6 +219,10 @@ func (_c *RemovalCreate) createSpec() (*Removal, *sqlgraph.CreateSpec) {
 	if value, ok := _c.mutation.Email(); ok {
 		_spec.SetField(removal.FieldEmail, field.TypeString, value)
 		_node.Email = value
+	}
+	if value, ok := _c.mutation.ScimExternalID(); ok {
+		_spec.SetField(removal.FieldScimExternalID, field.TypeString, value)
+		_node.ScimExternalID = value
 	}
 	if nodes := _c.mutation.OrganizationIDs(); len(nodes) > 0 {
 		edge := &sqlgraph.EdgeSpec{

@@ -86,6 +86,20 @@ func (_u *RemovalUpdate) SetNillableEmail(v *string) *RemovalUpdate {
 	return _u
 }
 
+// SetScimExternalID sets the "scim_external_id" field.
+func (_u *RemovalUpdate) SetScimExternalID(v string) *RemovalUpdate {
+	_u.mutation.SetScimExternalID(v)
+	return _u
+}
+
+// SetNillableScimExternalID sets the "scim_external_id" field if the given value is not nil.
+func (_u *RemovalUpdate) SetNillableScimExternalID(v *string) *RemovalUpdate {
+	if v != nil {
+		_u.SetScimExternalID(*v)
+	}
+	return _u
+}
+
 // SetOrganization sets the "organization" edge to the Organization entity.
 func (_u *RemovalUpdate) SetOrganization(v *Organization) *RemovalUpdate {
 	return _u.SetOrganizationID(v.ID)
@@ -174,6 +188,9 @@ func (_u *RemovalUpdate) sqlSave(ctx context.Context) (_node int, err error) {
 	}
 	if value, ok := _u.mutation.Email(); ok {
 		_spec.SetField(removal.FieldEmail, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.ScimExternalID(); ok {
+		_spec.SetField(removal.FieldScimExternalID, field.TypeString, value)
 	}
 	if _u.mutation.OrganizationCleared() {
 		edge := &sqlgraph.EdgeSpec{
@@ -311,6 +328,20 @@ func (_u *RemovalUpdateOne) SetNillableEmail(v *string) *RemovalUpdateOne {
 	return _u
 }
 
+// SetScimExternalID sets the "scim_external_id" field.
+func (_u *RemovalUpdateOne) SetScimExternalID(v string) *RemovalUpdateOne {
+	_u.mutation.SetScimExternalID(v)
+	return _u
+}
+
+// SetNillableScimExternalID sets the "scim_external_id" field if the given value is not nil.
+func (_u *RemovalUpdateOne) SetNillableScimExternalID(v *string) *RemovalUpdateOne {
+	if v != nil {
+		_u.SetScimExternalID(*v)
+	}
+	return _u
+}
+
 // SetOrganization sets the "organization" edge to the Organization entity.
 func (_u *RemovalUpdateOne) SetOrganization(v *Organization) *RemovalUpdateOne {
 	return _u.SetOrganizationID(v.ID)
@@ -429,6 +460,9 @@ func (_u *RemovalUpdateOne) sqlSave(ctx context.Context) (_node *Removal, err er
 	}
 	if value, ok := _u.mutation.Email(); ok {
 		_spec.SetField(removal.FieldEmail, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.ScimExternalID(); ok {
+		_spec.SetField(removal.FieldScimExternalID, field.TypeString, value)
 	}
 	if _u.mutation.OrganizationCleared() {
 		edge := &sqlgraph.EdgeSpec{

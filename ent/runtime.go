@@ -12,6 +12,7 @@ import (
 	"lanyard/ent/event"
 	"lanyard/ent/flow"
 	"lanyard/ent/identity"
+	"lanyard/ent/identityconflict"
 	"lanyard/ent/invitation"
 	"lanyard/ent/membership"
 	"lanyard/ent/message"
@@ -107,6 +108,10 @@ func init() {
 	connectionDescSignRequests := connectionFields[18].Descriptor()
 	// connection.DefaultSignRequests holds the default value on creation for the sign_requests field.
 	connection.DefaultSignRequests = connectionDescSignRequests.Default.(bool)
+	// connectionDescHonorSessionNotOnOrAfter is the schema descriptor for honor_session_not_on_or_after field.
+	connectionDescHonorSessionNotOnOrAfter := connectionFields[19].Descriptor()
+	// connection.DefaultHonorSessionNotOnOrAfter holds the default value on creation for the honor_session_not_on_or_after field.
+	connection.DefaultHonorSessionNotOnOrAfter = connectionDescHonorSessionNotOnOrAfter.Default.(bool)
 	// connectionDescID is the schema descriptor for id field.
 	connectionDescID := connectionFields[0].Descriptor()
 	// connection.DefaultID holds the default value on creation for the id field.
@@ -155,6 +160,14 @@ func init() {
 	environmentDescEventRetentionDays := environmentFields[11].Descriptor()
 	// environment.DefaultEventRetentionDays holds the default value on creation for the event_retention_days field.
 	environment.DefaultEventRetentionDays = environmentDescEventRetentionDays.Default.(int)
+	// environmentDescRefuseCommonPasswords is the schema descriptor for refuse_common_passwords field.
+	environmentDescRefuseCommonPasswords := environmentFields[12].Descriptor()
+	// environment.DefaultRefuseCommonPasswords holds the default value on creation for the refuse_common_passwords field.
+	environment.DefaultRefuseCommonPasswords = environmentDescRefuseCommonPasswords.Default.(bool)
+	// environmentDescRefuseBreachedPasswords is the schema descriptor for refuse_breached_passwords field.
+	environmentDescRefuseBreachedPasswords := environmentFields[13].Descriptor()
+	// environment.DefaultRefuseBreachedPasswords holds the default value on creation for the refuse_breached_passwords field.
+	environment.DefaultRefuseBreachedPasswords = environmentDescRefuseBreachedPasswords.Default.(bool)
 	// environmentDescID is the schema descriptor for id field.
 	environmentDescID := environmentFields[0].Descriptor()
 	// environment.DefaultID holds the default value on creation for the id field.
@@ -233,10 +246,28 @@ func init() {
 	identityDescConfirmedEmail := identityFields[9].Descriptor()
 	// identity.DefaultConfirmedEmail holds the default value on creation for the confirmed_email field.
 	identity.DefaultConfirmedEmail = identityDescConfirmedEmail.Default.(string)
+	// identityDescAssertedEmail is the schema descriptor for asserted_email field.
+	identityDescAssertedEmail := identityFields[10].Descriptor()
+	// identity.DefaultAssertedEmail holds the default value on creation for the asserted_email field.
+	identity.DefaultAssertedEmail = identityDescAssertedEmail.Default.(string)
 	// identityDescID is the schema descriptor for id field.
 	identityDescID := identityFields[0].Descriptor()
 	// identity.DefaultID holds the default value on creation for the id field.
 	identity.DefaultID = identityDescID.Default.(func() string)
+	identityconflictFields := schema.IdentityConflict{}.Fields()
+	_ = identityconflictFields
+	// identityconflictDescCreatedAt is the schema descriptor for created_at field.
+	identityconflictDescCreatedAt := identityconflictFields[2].Descriptor()
+	// identityconflict.DefaultCreatedAt holds the default value on creation for the created_at field.
+	identityconflict.DefaultCreatedAt = identityconflictDescCreatedAt.Default.(func() time.Time)
+	// identityconflictDescMatchedIdentityID is the schema descriptor for matched_identity_id field.
+	identityconflictDescMatchedIdentityID := identityconflictFields[14].Descriptor()
+	// identityconflict.DefaultMatchedIdentityID holds the default value on creation for the matched_identity_id field.
+	identityconflict.DefaultMatchedIdentityID = identityconflictDescMatchedIdentityID.Default.(string)
+	// identityconflictDescID is the schema descriptor for id field.
+	identityconflictDescID := identityconflictFields[0].Descriptor()
+	// identityconflict.DefaultID holds the default value on creation for the id field.
+	identityconflict.DefaultID = identityconflictDescID.Default.(func() string)
 	invitationFields := schema.Invitation{}.Fields()
 	_ = invitationFields
 	// invitationDescCreatedAt is the schema descriptor for created_at field.
@@ -315,6 +346,10 @@ func init() {
 	removalDescCreatedAt := removalFields[2].Descriptor()
 	// removal.DefaultCreatedAt holds the default value on creation for the created_at field.
 	removal.DefaultCreatedAt = removalDescCreatedAt.Default.(func() time.Time)
+	// removalDescScimExternalID is the schema descriptor for scim_external_id field.
+	removalDescScimExternalID := removalFields[6].Descriptor()
+	// removal.DefaultScimExternalID holds the default value on creation for the scim_external_id field.
+	removal.DefaultScimExternalID = removalDescScimExternalID.Default.(string)
 	// removalDescID is the schema descriptor for id field.
 	removalDescID := removalFields[0].Descriptor()
 	// removal.DefaultID holds the default value on creation for the id field.
@@ -371,6 +406,10 @@ func init() {
 	scimtokenDescCreatedAt := scimtokenFields[2].Descriptor()
 	// scimtoken.DefaultCreatedAt holds the default value on creation for the created_at field.
 	scimtoken.DefaultCreatedAt = scimtokenDescCreatedAt.Default.(func() time.Time)
+	// scimtokenDescCreatorRole is the schema descriptor for creator_role field.
+	scimtokenDescCreatorRole := scimtokenFields[6].Descriptor()
+	// scimtoken.DefaultCreatorRole holds the default value on creation for the creator_role field.
+	scimtoken.DefaultCreatorRole = scimtokenDescCreatorRole.Default.(string)
 	// scimtokenDescID is the schema descriptor for id field.
 	scimtokenDescID := scimtokenFields[0].Descriptor()
 	// scimtoken.DefaultID holds the default value on creation for the id field.

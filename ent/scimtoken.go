@@ -28,6 +28,8 @@ type SCIMToken struct {
 	TokenHash string `json:"-"`
 	// Hint holds the value of the "hint" field.
 	Hint string `json:"hint,omitempty"`
+	// CreatorRole holds the value of the "creator_role" field.
+	CreatorRole string `json:"creator_role,omitempty"`
 	// LastUsedAt holds the value of the "last_used_at" field.
 	LastUsedAt *time.Time `json:"last_used_at,omitempty"`
 	// Edges holds the relations/edges for other nodes in the graph.
@@ -61,7 +63,7 @@ func (*SCIMToken) scanValues(columns []string) ([]any, error) {
 	values := make([]any, len(columns))
 	for i := range columns {
 		switch columns[i] {
-		case scimtoken.FieldID, scimtoken.FieldEnvironmentID, scimtoken.FieldOrganizationID, scimtoken.FieldTokenHash, scimtoken.FieldHint:
+		case scimtoken.FieldID, scimtoken.FieldEnvironmentID, scimtoken.FieldOrganizationID, scimtoken.FieldTokenHash, scimtoken.FieldHint, scimtoken.FieldCreatorRole:
 			values[i] = new(sql.NullString)
 		case scimtoken.FieldCreatedAt, scimtoken.FieldLastUsedAt:
 			values[i] = new(sql.NullTime)
@@ -115,6 +117,12 @@ func (_m *SCIMToken) assignValues(columns []string, values []any) error {
 				return fmt.Errorf("unexpected type %T for field hint", values[i])
 			} else if value.Valid {
 				_m.Hint = value.String
+			}
+		case scimtoken.FieldCreatorRole:
+			if value, ok := values[i].(*sql.NullString); !ok {
+				return fmt.Errorf("unexpected type %T for field creator_role", values[i])
+			} else if value.Valid {
+				_m.CreatorRole = value.String
 			}
 		case scimtoken.FieldLastUsedAt:
 			if value, ok := values[i].(*sql.NullTime); !ok {
@@ -177,6 +185,9 @@ func (_m *SCIMToken) String() string {
 	builder.WriteString(", ")
 	builder.WriteString("hint=")
 	builder.WriteString(_m.Hint)
+	builder.WriteString(", ")
+	builder.WriteString("creator_role=")
+	builder.WriteString(_m.CreatorRole)
 	builder.WriteString(", ")
 	if v := _m.LastUsedAt; v != nil {
 		builder.WriteString("last_used_at=")

@@ -59,6 +59,20 @@ func (_c *SCIMTokenCreate) SetHint(v string) *SCIMTokenCreate {
 	return _c
 }
 
+// SetCreatorRole sets the "creator_role" field.
+func (_c *SCIMTokenCreate) SetCreatorRole(v string) *SCIMTokenCreate {
+	_c.mutation.SetCreatorRole(v)
+	return _c
+}
+
+// SetNillableCreatorRole sets the "creator_role" field if the given value is not nil.
+func (_c *SCIMTokenCreate) SetNillableCreatorRole(v *string) *SCIMTokenCreate {
+	if v != nil {
+		_c.SetCreatorRole(*v)
+	}
+	return _c
+}
+
 // SetLastUsedAt sets the "last_used_at" field.
 func (_c *SCIMTokenCreate) SetLastUsedAt(v time.Time) *SCIMTokenCreate {
 	_c.mutation.SetLastUsedAt(v)
@@ -131,6 +145,10 @@ func (_c *SCIMTokenCreate) defaults() {
 		v := scimtoken.DefaultCreatedAt()
 		_c.mutation.SetCreatedAt(v)
 	}
+	if _, ok := _c.mutation.CreatorRole(); !ok {
+		v := scimtoken.DefaultCreatorRole
+		_c.mutation.SetCreatorRole(v)
+	}
 	if _, ok := _c.mutation.ID(); !ok {
 		v := scimtoken.DefaultID()
 		_c.mutation.SetID(v)
@@ -153,6 +171,9 @@ func (_c *SCIMTokenCreate) check() error {
 	}
 	if _, ok := _c.mutation.Hint(); !ok {
 		return &ValidationError{Name: "hint", err: errors.New(`ent: missing required field "SCIMToken.hint"`)}
+	}
+	if _, ok := _c.mutation.CreatorRole(); !ok {
+		return &ValidationError{Name: "creator_role", err: errors.New(`ent: missing required field "SCIMToken.creator_role"`)}
 	}
 	if len(_c.mutation.OrganizationIDs()) == 0 {
 		return &ValidationError{Name: "organization", err: errors.New(`ent: missing required edge "SCIMToken.organization"`)}
@@ -207,6 +228,10 @@ func (_c *SCIMTokenCreate) createSpec() (*SCIMToken, *sqlgraph.CreateSpec) {
 	if value, ok := _c.mutation.Hint(); ok {
 		_spec.SetField(scimtoken.FieldHint, field.TypeString, value)
 		_node.Hint = value
+	}
+	if value, ok := _c.mutation.CreatorRole(); ok {
+		_spec.SetField(scimtoken.FieldCreatorRole, field.TypeString, value)
+		_node.CreatorRole = value
 	}
 	if value, ok := _c.mutation.LastUsedAt(); ok {
 		_spec.SetField(scimtoken.FieldLastUsedAt, field.TypeTime, value)

@@ -86,6 +86,20 @@ func (_u *SCIMTokenUpdate) SetNillableHint(v *string) *SCIMTokenUpdate {
 	return _u
 }
 
+// SetCreatorRole sets the "creator_role" field.
+func (_u *SCIMTokenUpdate) SetCreatorRole(v string) *SCIMTokenUpdate {
+	_u.mutation.SetCreatorRole(v)
+	return _u
+}
+
+// SetNillableCreatorRole sets the "creator_role" field if the given value is not nil.
+func (_u *SCIMTokenUpdate) SetNillableCreatorRole(v *string) *SCIMTokenUpdate {
+	if v != nil {
+		_u.SetCreatorRole(*v)
+	}
+	return _u
+}
+
 // SetLastUsedAt sets the "last_used_at" field.
 func (_u *SCIMTokenUpdate) SetLastUsedAt(v time.Time) *SCIMTokenUpdate {
 	_u.mutation.SetLastUsedAt(v)
@@ -183,6 +197,9 @@ func (_u *SCIMTokenUpdate) sqlSave(ctx context.Context) (_node int, err error) {
 	}
 	if value, ok := _u.mutation.Hint(); ok {
 		_spec.SetField(scimtoken.FieldHint, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.CreatorRole(); ok {
+		_spec.SetField(scimtoken.FieldCreatorRole, field.TypeString, value)
 	}
 	if value, ok := _u.mutation.LastUsedAt(); ok {
 		_spec.SetField(scimtoken.FieldLastUsedAt, field.TypeTime, value)
@@ -293,6 +310,20 @@ func (_u *SCIMTokenUpdateOne) SetHint(v string) *SCIMTokenUpdateOne {
 func (_u *SCIMTokenUpdateOne) SetNillableHint(v *string) *SCIMTokenUpdateOne {
 	if v != nil {
 		_u.SetHint(*v)
+	}
+	return _u
+}
+
+// SetCreatorRole sets the "creator_role" field.
+func (_u *SCIMTokenUpdateOne) SetCreatorRole(v string) *SCIMTokenUpdateOne {
+	_u.mutation.SetCreatorRole(v)
+	return _u
+}
+
+// SetNillableCreatorRole sets the "creator_role" field if the given value is not nil.
+func (_u *SCIMTokenUpdateOne) SetNillableCreatorRole(v *string) *SCIMTokenUpdateOne {
+	if v != nil {
+		_u.SetCreatorRole(*v)
 	}
 	return _u
 }
@@ -424,6 +455,9 @@ func (_u *SCIMTokenUpdateOne) sqlSave(ctx context.Context) (_node *SCIMToken, er
 	}
 	if value, ok := _u.mutation.Hint(); ok {
 		_spec.SetField(scimtoken.FieldHint, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.CreatorRole(); ok {
+		_spec.SetField(scimtoken.FieldCreatorRole, field.TypeString, value)
 	}
 	if value, ok := _u.mutation.LastUsedAt(); ok {
 		_spec.SetField(scimtoken.FieldLastUsedAt, field.TypeTime, value)

@@ -32,6 +32,8 @@ type SCIMUser struct {
 	UserID *string `json:"user_id,omitempty"`
 	// Email holds the value of the "email" field.
 	Email string `json:"email,omitempty"`
+	// ListedEmail holds the value of the "listed_email" field.
+	ListedEmail *string `json:"listed_email,omitempty"`
 	// Active holds the value of the "active" field.
 	Active bool `json:"active,omitempty"`
 	// UserNameKey holds the value of the "user_name_key" field.
@@ -90,7 +92,7 @@ func (*SCIMUser) scanValues(columns []string) ([]any, error) {
 			values[i] = new([]byte)
 		case scimuser.FieldActive:
 			values[i] = new(sql.NullBool)
-		case scimuser.FieldID, scimuser.FieldEnvironmentID, scimuser.FieldOrganizationID, scimuser.FieldUserID, scimuser.FieldEmail, scimuser.FieldUserNameKey, scimuser.FieldDisplayNameKey, scimuser.FieldExternalID:
+		case scimuser.FieldID, scimuser.FieldEnvironmentID, scimuser.FieldOrganizationID, scimuser.FieldUserID, scimuser.FieldEmail, scimuser.FieldListedEmail, scimuser.FieldUserNameKey, scimuser.FieldDisplayNameKey, scimuser.FieldExternalID:
 			values[i] = new(sql.NullString)
 		case scimuser.FieldCreatedAt, scimuser.FieldUpdatedAt:
 			values[i] = new(sql.NullTime)
@@ -151,6 +153,13 @@ func (_m *SCIMUser) assignValues(columns []string, values []any) error {
 				return fmt.Errorf("unexpected type %T for field email", values[i])
 			} else if value.Valid {
 				_m.Email = value.String
+			}
+		case scimuser.FieldListedEmail:
+			if value, ok := values[i].(*sql.NullString); !ok {
+				return fmt.Errorf("unexpected type %T for field listed_email", values[i])
+			} else if value.Valid {
+				_m.ListedEmail = new(string)
+				*_m.ListedEmail = value.String
 			}
 		case scimuser.FieldActive:
 			if value, ok := values[i].(*sql.NullBool); !ok {
@@ -249,6 +258,11 @@ func (_m *SCIMUser) String() string {
 	builder.WriteString(", ")
 	builder.WriteString("email=")
 	builder.WriteString(_m.Email)
+	builder.WriteString(", ")
+	if v := _m.ListedEmail; v != nil {
+		builder.WriteString("listed_email=")
+		builder.WriteString(*v)
+	}
 	builder.WriteString(", ")
 	builder.WriteString("active=")
 	builder.WriteString(fmt.Sprintf("%v", _m.Active))

@@ -83,6 +83,20 @@ func (_c *SCIMUserCreate) SetEmail(v string) *SCIMUserCreate {
 	return _c
 }
 
+// SetListedEmail sets the "listed_email" field.
+func (_c *SCIMUserCreate) SetListedEmail(v string) *SCIMUserCreate {
+	_c.mutation.SetListedEmail(v)
+	return _c
+}
+
+// SetNillableListedEmail sets the "listed_email" field if the given value is not nil.
+func (_c *SCIMUserCreate) SetNillableListedEmail(v *string) *SCIMUserCreate {
+	if v != nil {
+		_c.SetListedEmail(*v)
+	}
+	return _c
+}
+
 // SetActive sets the "active" field.
 func (_c *SCIMUserCreate) SetActive(v bool) *SCIMUserCreate {
 	_c.mutation.SetActive(v)
@@ -271,6 +285,10 @@ func (_c *SCIMUserCreate) createSpec() (*SCIMUser, *sqlgraph.CreateSpec) {
 	if value, ok := _c.mutation.Email(); ok {
 		_spec.SetField(scimuser.FieldEmail, field.TypeString, value)
 		_node.Email = value
+	}
+	if value, ok := _c.mutation.ListedEmail(); ok {
+		_spec.SetField(scimuser.FieldListedEmail, field.TypeString, value)
+		_node.ListedEmail = &value
 	}
 	if value, ok := _c.mutation.Active(); ok {
 		_spec.SetField(scimuser.FieldActive, field.TypeBool, value)

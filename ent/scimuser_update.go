@@ -101,6 +101,26 @@ func (_u *SCIMUserUpdate) SetNillableEmail(v *string) *SCIMUserUpdate {
 	return _u
 }
 
+// SetListedEmail sets the "listed_email" field.
+func (_u *SCIMUserUpdate) SetListedEmail(v string) *SCIMUserUpdate {
+	_u.mutation.SetListedEmail(v)
+	return _u
+}
+
+// SetNillableListedEmail sets the "listed_email" field if the given value is not nil.
+func (_u *SCIMUserUpdate) SetNillableListedEmail(v *string) *SCIMUserUpdate {
+	if v != nil {
+		_u.SetListedEmail(*v)
+	}
+	return _u
+}
+
+// ClearListedEmail clears the value of the "listed_email" field.
+func (_u *SCIMUserUpdate) ClearListedEmail() *SCIMUserUpdate {
+	_u.mutation.ClearListedEmail()
+	return _u
+}
+
 // SetActive sets the "active" field.
 func (_u *SCIMUserUpdate) SetActive(v bool) *SCIMUserUpdate {
 	_u.mutation.SetActive(v)
@@ -267,6 +287,12 @@ func (_u *SCIMUserUpdate) sqlSave(ctx context.Context) (_node int, err error) {
 	if value, ok := _u.mutation.Email(); ok {
 		_spec.SetField(scimuser.FieldEmail, field.TypeString, value)
 	}
+	if value, ok := _u.mutation.ListedEmail(); ok {
+		_spec.SetField(scimuser.FieldListedEmail, field.TypeString, value)
+	}
+	if _u.mutation.ListedEmailCleared() {
+		_spec.ClearField(scimuser.FieldListedEmail, field.TypeString)
+	}
 	if value, ok := _u.mutation.Active(); ok {
 		_spec.SetField(scimuser.FieldActive, field.TypeBool, value)
 	}
@@ -432,6 +458,26 @@ func (_u *SCIMUserUpdateOne) SetNillableEmail(v *string) *SCIMUserUpdateOne {
 	if v != nil {
 		_u.SetEmail(*v)
 	}
+	return _u
+}
+
+// SetListedEmail sets the "listed_email" field.
+func (_u *SCIMUserUpdateOne) SetListedEmail(v string) *SCIMUserUpdateOne {
+	_u.mutation.SetListedEmail(v)
+	return _u
+}
+
+// SetNillableListedEmail sets the "listed_email" field if the given value is not nil.
+func (_u *SCIMUserUpdateOne) SetNillableListedEmail(v *string) *SCIMUserUpdateOne {
+	if v != nil {
+		_u.SetListedEmail(*v)
+	}
+	return _u
+}
+
+// ClearListedEmail clears the value of the "listed_email" field.
+func (_u *SCIMUserUpdateOne) ClearListedEmail() *SCIMUserUpdateOne {
+	_u.mutation.ClearListedEmail()
 	return _u
 }
 
@@ -630,6 +676,12 @@ func (_u *SCIMUserUpdateOne) sqlSave(ctx context.Context) (_node *SCIMUser, err 
 	}
 	if value, ok := _u.mutation.Email(); ok {
 		_spec.SetField(scimuser.FieldEmail, field.TypeString, value)
+	}
+	if value, ok := _u.mutation.ListedEmail(); ok {
+		_spec.SetField(scimuser.FieldListedEmail, field.TypeString, value)
+	}
+	if _u.mutation.ListedEmailCleared() {
+		_spec.ClearField(scimuser.FieldListedEmail, field.TypeString)
 	}
 	if value, ok := _u.mutation.Active(); ok {
 		_spec.SetField(scimuser.FieldActive, field.TypeBool, value)

@@ -51,6 +51,8 @@ const (
 	FieldVendor = "vendor"
 	// FieldSignRequests holds the string denoting the sign_requests field in the database.
 	FieldSignRequests = "sign_requests"
+	// FieldHonorSessionNotOnOrAfter holds the string denoting the honor_session_not_on_or_after field in the database.
+	FieldHonorSessionNotOnOrAfter = "honor_session_not_on_or_after"
 	// FieldSpCertificate holds the string denoting the sp_certificate field in the database.
 	FieldSpCertificate = "sp_certificate"
 	// FieldSealedSpKey holds the string denoting the sealed_sp_key field in the database.
@@ -95,6 +97,7 @@ var Columns = []string{
 	FieldCertificateWarnings,
 	FieldVendor,
 	FieldSignRequests,
+	FieldHonorSessionNotOnOrAfter,
 	FieldSpCertificate,
 	FieldSealedSpKey,
 	FieldIssuer,
@@ -125,6 +128,8 @@ var (
 	DefaultVendor string
 	// DefaultSignRequests holds the default value on creation for the "sign_requests" field.
 	DefaultSignRequests bool
+	// DefaultHonorSessionNotOnOrAfter holds the default value on creation for the "honor_session_not_on_or_after" field.
+	DefaultHonorSessionNotOnOrAfter bool
 	// DefaultID holds the default value on creation for the "id" field.
 	DefaultID func() string
 )
@@ -255,6 +260,11 @@ func ByVendor(opts ...sql.OrderTermOption) OrderOption {
 // BySignRequests orders the results by the sign_requests field.
 func BySignRequests(opts ...sql.OrderTermOption) OrderOption {
 	return sql.OrderByField(FieldSignRequests, opts...).ToFunc()
+}
+
+// ByHonorSessionNotOnOrAfter orders the results by the honor_session_not_on_or_after field.
+func ByHonorSessionNotOnOrAfter(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldHonorSessionNotOnOrAfter, opts...).ToFunc()
 }
 
 // ByIssuer orders the results by the issuer field.

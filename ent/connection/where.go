@@ -125,6 +125,11 @@ func SignRequests(v bool) predicate.Connection {
 	return predicate.Connection(sql.FieldEQ(FieldSignRequests, v))
 }
 
+// HonorSessionNotOnOrAfter applies equality check predicate on the "honor_session_not_on_or_after" field. It's identical to HonorSessionNotOnOrAfterEQ.
+func HonorSessionNotOnOrAfter(v bool) predicate.Connection {
+	return predicate.Connection(sql.FieldEQ(FieldHonorSessionNotOnOrAfter, v))
+}
+
 // SpCertificate applies equality check predicate on the "sp_certificate" field. It's identical to SpCertificateEQ.
 func SpCertificate(v []byte) predicate.Connection {
 	return predicate.Connection(sql.FieldEQ(FieldSpCertificate, v))
@@ -823,6 +828,16 @@ func SignRequestsEQ(v bool) predicate.Connection {
 // SignRequestsNEQ applies the NEQ predicate on the "sign_requests" field.
 func SignRequestsNEQ(v bool) predicate.Connection {
 	return predicate.Connection(sql.FieldNEQ(FieldSignRequests, v))
+}
+
+// HonorSessionNotOnOrAfterEQ applies the EQ predicate on the "honor_session_not_on_or_after" field.
+func HonorSessionNotOnOrAfterEQ(v bool) predicate.Connection {
+	return predicate.Connection(sql.FieldEQ(FieldHonorSessionNotOnOrAfter, v))
+}
+
+// HonorSessionNotOnOrAfterNEQ applies the NEQ predicate on the "honor_session_not_on_or_after" field.
+func HonorSessionNotOnOrAfterNEQ(v bool) predicate.Connection {
+	return predicate.Connection(sql.FieldNEQ(FieldHonorSessionNotOnOrAfter, v))
 }
 
 // SpCertificateEQ applies the EQ predicate on the "sp_certificate" field.

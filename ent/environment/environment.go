@@ -36,6 +36,10 @@ const (
 	FieldSessionMaxSeconds = "session_max_seconds"
 	// FieldEventRetentionDays holds the string denoting the event_retention_days field in the database.
 	FieldEventRetentionDays = "event_retention_days"
+	// FieldRefuseCommonPasswords holds the string denoting the refuse_common_passwords field in the database.
+	FieldRefuseCommonPasswords = "refuse_common_passwords"
+	// FieldRefuseBreachedPasswords holds the string denoting the refuse_breached_passwords field in the database.
+	FieldRefuseBreachedPasswords = "refuse_breached_passwords"
 	// FieldDefaultApplicationID holds the string denoting the default_application_id field in the database.
 	FieldDefaultApplicationID = "default_application_id"
 	// FieldLogoURL holds the string denoting the logo_url field in the database.
@@ -62,6 +66,8 @@ var Columns = []string{
 	FieldSessionIdleSeconds,
 	FieldSessionMaxSeconds,
 	FieldEventRetentionDays,
+	FieldRefuseCommonPasswords,
+	FieldRefuseBreachedPasswords,
 	FieldDefaultApplicationID,
 	FieldLogoURL,
 	FieldColor,
@@ -93,6 +99,10 @@ var (
 	DefaultSessionMaxSeconds int
 	// DefaultEventRetentionDays holds the default value on creation for the "event_retention_days" field.
 	DefaultEventRetentionDays int
+	// DefaultRefuseCommonPasswords holds the default value on creation for the "refuse_common_passwords" field.
+	DefaultRefuseCommonPasswords bool
+	// DefaultRefuseBreachedPasswords holds the default value on creation for the "refuse_breached_passwords" field.
+	DefaultRefuseBreachedPasswords bool
 	// DefaultID holds the default value on creation for the "id" field.
 	DefaultID func() string
 )
@@ -179,6 +189,16 @@ func BySessionMaxSeconds(opts ...sql.OrderTermOption) OrderOption {
 // ByEventRetentionDays orders the results by the event_retention_days field.
 func ByEventRetentionDays(opts ...sql.OrderTermOption) OrderOption {
 	return sql.OrderByField(FieldEventRetentionDays, opts...).ToFunc()
+}
+
+// ByRefuseCommonPasswords orders the results by the refuse_common_passwords field.
+func ByRefuseCommonPasswords(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldRefuseCommonPasswords, opts...).ToFunc()
+}
+
+// ByRefuseBreachedPasswords orders the results by the refuse_breached_passwords field.
+func ByRefuseBreachedPasswords(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldRefuseBreachedPasswords, opts...).ToFunc()
 }
 
 // ByDefaultApplicationID orders the results by the default_application_id field.

@@ -109,6 +109,16 @@ func EventRetentionDays(v int) predicate.Environment {
 	return predicate.Environment(sql.FieldEQ(FieldEventRetentionDays, v))
 }
 
+// RefuseCommonPasswords applies equality check predicate on the "refuse_common_passwords" field. It's identical to RefuseCommonPasswordsEQ.
+func RefuseCommonPasswords(v bool) predicate.Environment {
+	return predicate.Environment(sql.FieldEQ(FieldRefuseCommonPasswords, v))
+}
+
+// RefuseBreachedPasswords applies equality check predicate on the "refuse_breached_passwords" field. It's identical to RefuseBreachedPasswordsEQ.
+func RefuseBreachedPasswords(v bool) predicate.Environment {
+	return predicate.Environment(sql.FieldEQ(FieldRefuseBreachedPasswords, v))
+}
+
 // DefaultApplicationID applies equality check predicate on the "default_application_id" field. It's identical to DefaultApplicationIDEQ.
 func DefaultApplicationID(v string) predicate.Environment {
 	return predicate.Environment(sql.FieldEQ(FieldDefaultApplicationID, v))
@@ -497,6 +507,26 @@ func EventRetentionDaysLT(v int) predicate.Environment {
 // EventRetentionDaysLTE applies the LTE predicate on the "event_retention_days" field.
 func EventRetentionDaysLTE(v int) predicate.Environment {
 	return predicate.Environment(sql.FieldLTE(FieldEventRetentionDays, v))
+}
+
+// RefuseCommonPasswordsEQ applies the EQ predicate on the "refuse_common_passwords" field.
+func RefuseCommonPasswordsEQ(v bool) predicate.Environment {
+	return predicate.Environment(sql.FieldEQ(FieldRefuseCommonPasswords, v))
+}
+
+// RefuseCommonPasswordsNEQ applies the NEQ predicate on the "refuse_common_passwords" field.
+func RefuseCommonPasswordsNEQ(v bool) predicate.Environment {
+	return predicate.Environment(sql.FieldNEQ(FieldRefuseCommonPasswords, v))
+}
+
+// RefuseBreachedPasswordsEQ applies the EQ predicate on the "refuse_breached_passwords" field.
+func RefuseBreachedPasswordsEQ(v bool) predicate.Environment {
+	return predicate.Environment(sql.FieldEQ(FieldRefuseBreachedPasswords, v))
+}
+
+// RefuseBreachedPasswordsNEQ applies the NEQ predicate on the "refuse_breached_passwords" field.
+func RefuseBreachedPasswordsNEQ(v bool) predicate.Environment {
+	return predicate.Environment(sql.FieldNEQ(FieldRefuseBreachedPasswords, v))
 }
 
 // DefaultApplicationIDEQ applies the EQ predicate on the "default_application_id" field.

@@ -32,6 +32,10 @@ const (
 	FieldSubject = "subject"
 	// FieldConfirmedEmail holds the string denoting the confirmed_email field in the database.
 	FieldConfirmedEmail = "confirmed_email"
+	// FieldAssertedEmail holds the string denoting the asserted_email field in the database.
+	FieldAssertedEmail = "asserted_email"
+	// FieldReplaceableUntil holds the string denoting the replaceable_until field in the database.
+	FieldReplaceableUntil = "replaceable_until"
 	// EdgeUser holds the string denoting the user edge name in mutations.
 	EdgeUser = "user"
 	// EdgeConnection holds the string denoting the connection edge name in mutations.
@@ -66,6 +70,8 @@ var Columns = []string{
 	FieldIssuer,
 	FieldSubject,
 	FieldConfirmedEmail,
+	FieldAssertedEmail,
+	FieldReplaceableUntil,
 }
 
 // ValidColumn reports if the column name is valid (part of the table columns).
@@ -83,6 +89,8 @@ var (
 	DefaultCreatedAt func() time.Time
 	// DefaultConfirmedEmail holds the default value on creation for the "confirmed_email" field.
 	DefaultConfirmedEmail string
+	// DefaultAssertedEmail holds the default value on creation for the "asserted_email" field.
+	DefaultAssertedEmail string
 	// DefaultID holds the default value on creation for the "id" field.
 	DefaultID func() string
 )
@@ -138,6 +146,16 @@ func BySubject(opts ...sql.OrderTermOption) OrderOption {
 // ByConfirmedEmail orders the results by the confirmed_email field.
 func ByConfirmedEmail(opts ...sql.OrderTermOption) OrderOption {
 	return sql.OrderByField(FieldConfirmedEmail, opts...).ToFunc()
+}
+
+// ByAssertedEmail orders the results by the asserted_email field.
+func ByAssertedEmail(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldAssertedEmail, opts...).ToFunc()
+}
+
+// ByReplaceableUntil orders the results by the replaceable_until field.
+func ByReplaceableUntil(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldReplaceableUntil, opts...).ToFunc()
 }
 
 // ByUserField orders the results by user field.

@@ -112,6 +112,16 @@ func ConfirmedEmail(v string) predicate.Identity {
 	return predicate.Identity(sql.FieldEQ(FieldConfirmedEmail, v))
 }
 
+// AssertedEmail applies equality check predicate on the "asserted_email" field. It's identical to AssertedEmailEQ.
+func AssertedEmail(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldEQ(FieldAssertedEmail, v))
+}
+
+// ReplaceableUntil applies equality check predicate on the "replaceable_until" field. It's identical to ReplaceableUntilEQ.
+func ReplaceableUntil(v time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldEQ(FieldReplaceableUntil, v))
+}
+
 // EnvironmentIDEQ applies the EQ predicate on the "environment_id" field.
 func EnvironmentIDEQ(v string) predicate.Identity {
 	return predicate.Identity(sql.FieldEQ(FieldEnvironmentID, v))
@@ -699,6 +709,121 @@ func ConfirmedEmailEqualFold(v string) predicate.Identity {
 // ConfirmedEmailContainsFold applies the ContainsFold predicate on the "confirmed_email" field.
 func ConfirmedEmailContainsFold(v string) predicate.Identity {
 	return predicate.Identity(sql.FieldContainsFold(FieldConfirmedEmail, v))
+}
+
+// AssertedEmailEQ applies the EQ predicate on the "asserted_email" field.
+func AssertedEmailEQ(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldEQ(FieldAssertedEmail, v))
+}
+
+// AssertedEmailNEQ applies the NEQ predicate on the "asserted_email" field.
+func AssertedEmailNEQ(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldNEQ(FieldAssertedEmail, v))
+}
+
+// AssertedEmailIn applies the In predicate on the "asserted_email" field.
+func AssertedEmailIn(vs ...string) predicate.Identity {
+	return predicate.Identity(sql.FieldIn(FieldAssertedEmail, vs...))
+}
+
+// AssertedEmailNotIn applies the NotIn predicate on the "asserted_email" field.
+func AssertedEmailNotIn(vs ...string) predicate.Identity {
+	return predicate.Identity(sql.FieldNotIn(FieldAssertedEmail, vs...))
+}
+
+// AssertedEmailGT applies the GT predicate on the "asserted_email" field.
+func AssertedEmailGT(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldGT(FieldAssertedEmail, v))
+}
+
+// AssertedEmailGTE applies the GTE predicate on the "asserted_email" field.
+func AssertedEmailGTE(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldGTE(FieldAssertedEmail, v))
+}
+
+// AssertedEmailLT applies the LT predicate on the "asserted_email" field.
+func AssertedEmailLT(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldLT(FieldAssertedEmail, v))
+}
+
+// AssertedEmailLTE applies the LTE predicate on the "asserted_email" field.
+func AssertedEmailLTE(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldLTE(FieldAssertedEmail, v))
+}
+
+// AssertedEmailContains applies the Contains predicate on the "asserted_email" field.
+func AssertedEmailContains(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldContains(FieldAssertedEmail, v))
+}
+
+// AssertedEmailHasPrefix applies the HasPrefix predicate on the "asserted_email" field.
+func AssertedEmailHasPrefix(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldHasPrefix(FieldAssertedEmail, v))
+}
+
+// AssertedEmailHasSuffix applies the HasSuffix predicate on the "asserted_email" field.
+func AssertedEmailHasSuffix(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldHasSuffix(FieldAssertedEmail, v))
+}
+
+// AssertedEmailEqualFold applies the EqualFold predicate on the "asserted_email" field.
+func AssertedEmailEqualFold(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldEqualFold(FieldAssertedEmail, v))
+}
+
+// AssertedEmailContainsFold applies the ContainsFold predicate on the "asserted_email" field.
+func AssertedEmailContainsFold(v string) predicate.Identity {
+	return predicate.Identity(sql.FieldContainsFold(FieldAssertedEmail, v))
+}
+
+// ReplaceableUntilEQ applies the EQ predicate on the "replaceable_until" field.
+func ReplaceableUntilEQ(v time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldEQ(FieldReplaceableUntil, v))
+}
+
+// ReplaceableUntilNEQ applies the NEQ predicate on the "replaceable_until" field.
+func ReplaceableUntilNEQ(v time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldNEQ(FieldReplaceableUntil, v))
+}
+
+// ReplaceableUntilIn applies the In predicate on the "replaceable_until" field.
+func ReplaceableUntilIn(vs ...time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldIn(FieldReplaceableUntil, vs...))
+}
+
+// ReplaceableUntilNotIn applies the NotIn predicate on the "replaceable_until" field.
+func ReplaceableUntilNotIn(vs ...time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldNotIn(FieldReplaceableUntil, vs...))
+}
+
+// ReplaceableUntilGT applies the GT predicate on the "replaceable_until" field.
+func ReplaceableUntilGT(v time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldGT(FieldReplaceableUntil, v))
+}
+
+// ReplaceableUntilGTE applies the GTE predicate on the "replaceable_until" field.
+func ReplaceableUntilGTE(v time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldGTE(FieldReplaceableUntil, v))
+}
+
+// ReplaceableUntilLT applies the LT predicate on the "replaceable_until" field.
+func ReplaceableUntilLT(v time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldLT(FieldReplaceableUntil, v))
+}
+
+// ReplaceableUntilLTE applies the LTE predicate on the "replaceable_until" field.
+func ReplaceableUntilLTE(v time.Time) predicate.Identity {
+	return predicate.Identity(sql.FieldLTE(FieldReplaceableUntil, v))
+}
+
+// ReplaceableUntilIsNil applies the IsNil predicate on the "replaceable_until" field.
+func ReplaceableUntilIsNil() predicate.Identity {
+	return predicate.Identity(sql.FieldIsNull(FieldReplaceableUntil))
+}
+
+// ReplaceableUntilNotNil applies the NotNil predicate on the "replaceable_until" field.
+func ReplaceableUntilNotNil() predicate.Identity {
+	return predicate.Identity(sql.FieldNotNull(FieldReplaceableUntil))
 }
 
 // HasUser applies the HasEdge predicate on the "user" edge.

@@ -33,6 +33,9 @@ type Flow func(*sql.Selector)
 // Identity is the predicate function for identity builders.
 type Identity func(*sql.Selector)
 
+// IdentityConflict is the predicate function for identityconflict builders.
+type IdentityConflict func(*sql.Selector)
+
 // Invitation is the predicate function for invitation builders.
 type Invitation func(*sql.Selector)
 

@@ -31,6 +31,8 @@ func (Environment) Fields() []ent.Field {
 		field.Int("session_idle_seconds").Default(14 * 24 * 3600),
 		field.Int("session_max_seconds").Default(90 * 24 * 3600),
 		field.Int("event_retention_days").Default(90),
+		field.Bool("refuse_common_passwords").Default(false),
+		field.Bool("refuse_breached_passwords").Default(false),
 		nullable("default_application_id"),
 		nullable("logo_url"),
 		nullable("color"),

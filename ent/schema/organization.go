@@ -86,6 +86,8 @@ func (Removal) Fields() []ent.Field {
 		field.String("organization_id"),
 		field.String("user_id"),
 		field.String("email"),
+		// The externalId under which SCIM last had them active. It tells their return from a new hire.
+		field.String("scim_external_id").Default(""),
 	)
 }
 

@@ -22,6 +22,8 @@ func (SCIMToken) Fields() []ent.Field {
 		field.String("organization_id"),
 		field.String("token_hash").Unique().Sensitive(),
 		field.String("hint"),
+		// The role of the user behind the token, which bounds whose email it may change. Empty for an API key.
+		field.String("creator_role").Default(""),
 		field.Time("last_used_at").Optional().Nillable(),
 	)
 }
@@ -46,6 +48,8 @@ func (SCIMUser) Fields() []ent.Field {
 		// Unset until someone who was invited has joined.
 		nullable("user_id"),
 		field.String("email"),
+		// Set while an inactive record lists another email than the one that it acts on. Filters match this one.
+		nullable("listed_email"),
 		field.Bool("active"),
 		field.String("user_name_key"),
 		field.String("display_name_key"),
@@ -63,6 +67,7 @@ func (SCIMUser) Indexes() []ent.Index {
 		index.Fields("organization_id", "id"),
 		index.Fields("organization_id", "user_name_key").Unique(),
 		index.Fields("email", "organization_id").Unique(),
+		index.Fields("listed_email", "organization_id"),
 		index.Fields("organization_id", "display_name_key", "id"),
 		index.Fields("organization_id", "external_id", "id"),
 		index.Fields("user_id", "organization_id"),

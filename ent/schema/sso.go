@@ -77,6 +77,7 @@ func (Connection) Fields() []ent.Field {
 		// Which product the provider is, so that set-up pages use its words.
 		field.String("vendor").Default(""),
 		field.Bool("sign_requests").Default(false),
+		field.Bool("honor_session_not_on_or_after").Default(false),
 		field.Bytes("sp_certificate").Optional(),
 		field.Bytes("sealed_sp_key").Optional().Sensitive(),
 

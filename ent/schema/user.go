@@ -68,6 +68,10 @@ func (Identity) Fields() []ent.Field {
 		field.String("subject"),
 		// The address whose holder agreed to this link by a mailed code.
 		field.String("confirmed_email").Default(""),
+		// The email that the provider last sent, by which a rename there is noticed. Empty if unknown.
+		field.String("asserted_email").Default(""),
+		// Until then, a new subject with the user's email takes this one's place.
+		field.Time("replaceable_until").Optional().Nillable(),
 	)
 }
 
@@ -79,6 +83,48 @@ func (Identity) Indexes() []ent.Index {
 	return []ent.Index{
 		index.Fields("environment_id", "provider", "issuer", "subject").Unique(),
 		index.Fields("user_id"),
+		index.Fields("connection_id"),
+	}
+}
+
+// IdentityConflict is a provider's subject that was refused because it may or may not be the user.
+type IdentityConflict struct{ ent.Schema }
+
+func (IdentityConflict) Annotations() []entschema.Annotation { return table("identity_conflict") }
+
+func (IdentityConflict) Fields() []ent.Field {
+	return record(id.IdentityConflict,
+		field.String("user_id"),
+		// The connection's organization or, for a social provider, the one that has verified the email's domain.
+		nullable("organization_id"),
+		field.String("method").GoType(policy.Method("")),
+		field.String("provider"),
+		nullable("connection_id"),
+		field.String("issuer"),
+		field.String("subject"),
+		field.String("email"),
+		nullable("first_name"),
+		nullable("last_name"),
+		// The provider is trusted for this email, so the email alone opens the account no longer.
+		field.Bool("disputes_email"),
+		// The user's identity that the subject's reusable name matched, if that is what led to the user.
+		field.String("matched_identity_id").Default(""),
+	)
+}
+
+func (IdentityConflict) Edges() []ent.Edge {
+	return []ent.Edge{
+		ofUser(),
+		refersTo("organization", Organization.Type, "organization_id", entsql.SetNull),
+		refersTo("connection", Connection.Type, "connection_id", entsql.Cascade),
+	}
+}
+
+func (IdentityConflict) Indexes() []ent.Index {
+	return []ent.Index{
+		index.Fields("user_id", "provider").Unique(),
+		index.Fields("environment_id", "id"),
+		index.Fields("organization_id", "id"),
 		index.Fields("connection_id"),
 	}
 }

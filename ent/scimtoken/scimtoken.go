@@ -24,6 +24,8 @@ const (
 	FieldTokenHash = "token_hash"
 	// FieldHint holds the string denoting the hint field in the database.
 	FieldHint = "hint"
+	// FieldCreatorRole holds the string denoting the creator_role field in the database.
+	FieldCreatorRole = "creator_role"
 	// FieldLastUsedAt holds the string denoting the last_used_at field in the database.
 	FieldLastUsedAt = "last_used_at"
 	// EdgeOrganization holds the string denoting the organization edge name in mutations.
@@ -47,6 +49,7 @@ var Columns = []string{
 	FieldOrganizationID,
 	FieldTokenHash,
 	FieldHint,
+	FieldCreatorRole,
 	FieldLastUsedAt,
 }
 
@@ -63,6 +66,8 @@ func ValidColumn(column string) bool {
 var (
 	// DefaultCreatedAt holds the default value on creation for the "created_at" field.
 	DefaultCreatedAt func() time.Time
+	// DefaultCreatorRole holds the default value on creation for the "creator_role" field.
+	DefaultCreatorRole string
 	// DefaultID holds the default value on creation for the "id" field.
 	DefaultID func() string
 )
@@ -98,6 +103,11 @@ func ByTokenHash(opts ...sql.OrderTermOption) OrderOption {
 // ByHint orders the results by the hint field.
 func ByHint(opts ...sql.OrderTermOption) OrderOption {
 	return sql.OrderByField(FieldHint, opts...).ToFunc()
+}
+
+// ByCreatorRole orders the results by the creator_role field.
+func ByCreatorRole(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldCreatorRole, opts...).ToFunc()
 }
 
 // ByLastUsedAt orders the results by the last_used_at field.

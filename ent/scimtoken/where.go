@@ -90,6 +90,11 @@ func Hint(v string) predicate.SCIMToken {
 	return predicate.SCIMToken(sql.FieldEQ(FieldHint, v))
 }
 
+// CreatorRole applies equality check predicate on the "creator_role" field. It's identical to CreatorRoleEQ.
+func CreatorRole(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldEQ(FieldCreatorRole, v))
+}
+
 // LastUsedAt applies equality check predicate on the "last_used_at" field. It's identical to LastUsedAtEQ.
 func LastUsedAt(v time.Time) predicate.SCIMToken {
 	return predicate.SCIMToken(sql.FieldEQ(FieldLastUsedAt, v))
@@ -393,6 +398,71 @@ func HintEqualFold(v string) predicate.SCIMToken {
 // HintContainsFold applies the ContainsFold predicate on the "hint" field.
 func HintContainsFold(v string) predicate.SCIMToken {
 	return predicate.SCIMToken(sql.FieldContainsFold(FieldHint, v))
+}
+
+// CreatorRoleEQ applies the EQ predicate on the "creator_role" field.
+func CreatorRoleEQ(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldEQ(FieldCreatorRole, v))
+}
+
+// CreatorRoleNEQ applies the NEQ predicate on the "creator_role" field.
+func CreatorRoleNEQ(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldNEQ(FieldCreatorRole, v))
+}
+
+// CreatorRoleIn applies the In predicate on the "creator_role" field.
+func CreatorRoleIn(vs ...string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldIn(FieldCreatorRole, vs...))
+}
+
+// CreatorRoleNotIn applies the NotIn predicate on the "creator_role" field.
+func CreatorRoleNotIn(vs ...string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldNotIn(FieldCreatorRole, vs...))
+}
+
+// CreatorRoleGT applies the GT predicate on the "creator_role" field.
+func CreatorRoleGT(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldGT(FieldCreatorRole, v))
+}
+
+// CreatorRoleGTE applies the GTE predicate on the "creator_role" field.
+func CreatorRoleGTE(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldGTE(FieldCreatorRole, v))
+}
+
+// CreatorRoleLT applies the LT predicate on the "creator_role" field.
+func CreatorRoleLT(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldLT(FieldCreatorRole, v))
+}
+
+// CreatorRoleLTE applies the LTE predicate on the "creator_role" field.
+func CreatorRoleLTE(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldLTE(FieldCreatorRole, v))
+}
+
+// CreatorRoleContains applies the Contains predicate on the "creator_role" field.
+func CreatorRoleContains(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldContains(FieldCreatorRole, v))
+}
+
+// CreatorRoleHasPrefix applies the HasPrefix predicate on the "creator_role" field.
+func CreatorRoleHasPrefix(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldHasPrefix(FieldCreatorRole, v))
+}
+
+// CreatorRoleHasSuffix applies the HasSuffix predicate on the "creator_role" field.
+func CreatorRoleHasSuffix(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldHasSuffix(FieldCreatorRole, v))
+}
+
+// CreatorRoleEqualFold applies the EqualFold predicate on the "creator_role" field.
+func CreatorRoleEqualFold(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldEqualFold(FieldCreatorRole, v))
+}
+
+// CreatorRoleContainsFold applies the ContainsFold predicate on the "creator_role" field.
+func CreatorRoleContainsFold(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldContainsFold(FieldCreatorRole, v))
 }
 
 // LastUsedAtEQ applies the EQ predicate on the "last_used_at" field.

@@ -26,6 +26,8 @@ const (
 	FieldUserID = "user_id"
 	// FieldEmail holds the string denoting the email field in the database.
 	FieldEmail = "email"
+	// FieldListedEmail holds the string denoting the listed_email field in the database.
+	FieldListedEmail = "listed_email"
 	// FieldActive holds the string denoting the active field in the database.
 	FieldActive = "active"
 	// FieldUserNameKey holds the string denoting the user_name_key field in the database.
@@ -67,6 +69,7 @@ var Columns = []string{
 	FieldOrganizationID,
 	FieldUserID,
 	FieldEmail,
+	FieldListedEmail,
 	FieldActive,
 	FieldUserNameKey,
 	FieldDisplayNameKey,
@@ -131,6 +134,11 @@ func ByUserID(opts ...sql.OrderTermOption) OrderOption {
 // ByEmail orders the results by the email field.
 func ByEmail(opts ...sql.OrderTermOption) OrderOption {
 	return sql.OrderByField(FieldEmail, opts...).ToFunc()
+}
+
+// ByListedEmail orders the results by the listed_email field.
+func ByListedEmail(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldListedEmail, opts...).ToFunc()
 }
 
 // ByActive orders the results by the active field.

@@ -95,6 +95,11 @@ func Email(v string) predicate.SCIMUser {
 	return predicate.SCIMUser(sql.FieldEQ(FieldEmail, v))
 }
 
+// ListedEmail applies equality check predicate on the "listed_email" field. It's identical to ListedEmailEQ.
+func ListedEmail(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldEQ(FieldListedEmail, v))
+}
+
 // Active applies equality check predicate on the "active" field. It's identical to ActiveEQ.
 func Active(v bool) predicate.SCIMUser {
 	return predicate.SCIMUser(sql.FieldEQ(FieldActive, v))
@@ -463,6 +468,81 @@ func EmailEqualFold(v string) predicate.SCIMUser {
 // EmailContainsFold applies the ContainsFold predicate on the "email" field.
 func EmailContainsFold(v string) predicate.SCIMUser {
 	return predicate.SCIMUser(sql.FieldContainsFold(FieldEmail, v))
+}
+
+// ListedEmailEQ applies the EQ predicate on the "listed_email" field.
+func ListedEmailEQ(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldEQ(FieldListedEmail, v))
+}
+
+// ListedEmailNEQ applies the NEQ predicate on the "listed_email" field.
+func ListedEmailNEQ(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldNEQ(FieldListedEmail, v))
+}
+
+// ListedEmailIn applies the In predicate on the "listed_email" field.
+func ListedEmailIn(vs ...string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldIn(FieldListedEmail, vs...))
+}
+
+// ListedEmailNotIn applies the NotIn predicate on the "listed_email" field.
+func ListedEmailNotIn(vs ...string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldNotIn(FieldListedEmail, vs...))
+}
+
+// ListedEmailGT applies the GT predicate on the "listed_email" field.
+func ListedEmailGT(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldGT(FieldListedEmail, v))
+}
+
+// ListedEmailGTE applies the GTE predicate on the "listed_email" field.
+func ListedEmailGTE(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldGTE(FieldListedEmail, v))
+}
+
+// ListedEmailLT applies the LT predicate on the "listed_email" field.
+func ListedEmailLT(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldLT(FieldListedEmail, v))
+}
+
+// ListedEmailLTE applies the LTE predicate on the "listed_email" field.
+func ListedEmailLTE(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldLTE(FieldListedEmail, v))
+}
+
+// ListedEmailContains applies the Contains predicate on the "listed_email" field.
+func ListedEmailContains(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldContains(FieldListedEmail, v))
+}
+
+// ListedEmailHasPrefix applies the HasPrefix predicate on the "listed_email" field.
+func ListedEmailHasPrefix(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldHasPrefix(FieldListedEmail, v))
+}
+
+// ListedEmailHasSuffix applies the HasSuffix predicate on the "listed_email" field.
+func ListedEmailHasSuffix(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldHasSuffix(FieldListedEmail, v))
+}
+
+// ListedEmailIsNil applies the IsNil predicate on the "listed_email" field.
+func ListedEmailIsNil() predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldIsNull(FieldListedEmail))
+}
+
+// ListedEmailNotNil applies the NotNil predicate on the "listed_email" field.
+func ListedEmailNotNil() predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldNotNull(FieldListedEmail))
+}
+
+// ListedEmailEqualFold applies the EqualFold predicate on the "listed_email" field.
+func ListedEmailEqualFold(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldEqualFold(FieldListedEmail, v))
+}
+
+// ListedEmailContainsFold applies the ContainsFold predicate on the "listed_email" field.
+func ListedEmailContainsFold(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldContainsFold(FieldListedEmail, v))
 }
 
 // ActiveEQ applies the EQ predicate on the "active" field.

@@ -99,6 +99,8 @@ type MutationResolver interface {
 	CreateOidcConnection(ctx context.Context, input model.CreateOidcConnectionInput) (*model.SsoConnectionPayload, error)
 	UpdateOidcConnection(ctx context.Context, input model.UpdateOidcConnectionInput) (*model.SsoConnectionPayload, error)
 	TestSsoConnection(ctx context.Context, id string) (*model.SsoTestPayload, error)
+	RelinkSsoConnection(ctx context.Context, id string) (*model.RelinkSsoConnectionPayload, error)
+	ResolveIdentityConflict(ctx context.Context, input model.ResolveIdentityConflictInput) (*model.DeletePayload, error)
 	EnableSsoConnection(ctx context.Context, id string) (*model.SsoConnectionPayload, error)
 	DisableSsoConnection(ctx context.Context, id string) (*model.SsoConnectionPayload, error)
 	DeleteSsoConnection(ctx context.Context, id string) (*model.DeletePayload, error)
@@ -167,6 +169,7 @@ type QueryResolver interface {
 	PreviewAuthPolicy(ctx context.Context, input model.UpdateAuthPolicyInput) (*model.AuthPolicyPreview, error)
 	SsoConnection(ctx context.Context, id string) (model.SsoConnection, error)
 	SsoAttempt(ctx context.Context, id string) (*model.SsoAttempt, error)
+	IdentityConflicts(ctx context.Context, organizationID *string, first *int, after *string) (*model.Page[model.IdentityConflict], error)
 	Events(ctx context.Context, first *int, after *string, organizationID *string, userID *string, types []string, since *time.Time, until *time.Time, newestFirst bool) (*model.Page[model.Event], error)
 	EventTypes(ctx context.Context) ([]string, error)
 	WebhookEndpoints(ctx context.Context) ([]*model.WebhookEndpoint, error)
@@ -235,6 +238,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("RequestPasswordResetInput", ec.unmarshalInputRequestPasswordResetInput),
 			graphql.NewInputUnmarshaler("ResendEmailCodeInput", ec.unmarshalInputResendEmailCodeInput),
 			graphql.NewInputUnmarshaler("ResetPasswordInput", ec.unmarshalInputResetPasswordInput),
+			graphql.NewInputUnmarshaler("ResolveIdentityConflictInput", ec.unmarshalInputResolveIdentityConflictInput),
 			graphql.NewInputUnmarshaler("RotateSigningKeyInput", ec.unmarshalInputRotateSigningKeyInput),
 			graphql.NewInputUnmarshaler("SelectOrganizationInput", ec.unmarshalInputSelectOrganizationInput),
 			graphql.NewInputUnmarshaler("SetPasswordInput", ec.unmarshalInputSetPasswordInput),
@@ -435,6 +439,15 @@ type Query {
     "The reference that the person was shown."
     id: ID!
   ): SsoAttempt
+  "The refused sign-ins that wait for ` + "`" + `resolveIdentityConflict` + "`" + `, oldest first. Needs ` + "`" + `owners:manage` + "`" + ` and ` + "`" + `sso:manage` + "`" + `, or an API key."
+  identityConflicts(
+    "Keeps those that this organization can resolve. Only an API key may leave it out."
+    organizationId: ID
+    "How many to return, up to 100."
+    first: Int = 25
+    "The ` + "`" + `endCursor` + "`" + ` of the page before."
+    after: String
+  ): IdentityConflictConnection!
 
   """
   What has happened, oldest first. Reading on from a cursor yields every later event once, however
@@ -697,6 +710,19 @@ type Mutation {
     "The connection's id."
     id: ID!
   ): SsoTestPayload!
+  """
+  Says "same person" for a whole connection, after its provider has given everyone new ids. For 30 days, each active
+  member's first new subject is linked by their email. Needs ` + "`" + `owners:manage` + "`" + ` and ` + "`" + `sso:manage` + "`" + `, or an API key.
+  """
+  relinkSsoConnection(
+    "The connection's id."
+    id: ID!
+  ): RelinkSsoConnectionPayload!
+  "Says who a refused subject is. They then sign in again. Needs ` + "`" + `owners:manage` + "`" + ` and ` + "`" + `sso:manage` + "`" + `, or an API key."
+  resolveIdentityConflict(
+    "The conflict and the answer."
+    input: ResolveIdentityConflictInput!
+  ): DeletePayload!
   "Lets people sign in through a connection, or names what it lacks. Needs ` + "`" + `sso:manage` + "`" + ` or an API key."
   enableSsoConnection(
     "The connection's id."
@@ -921,6 +947,10 @@ type Environment {
   selfServeOrganizations: Boolean!
   "How many organizations a user may belong to."
   membershipModel: MembershipModel!
+  "Whether people are kept from choosing a common password, or one made of their email or the product's name."
+  refuseCommonPasswords: Boolean!
+  "Whether people are kept from choosing a password that Pwned Passwords lists."
+  refuseBreachedPasswords: Boolean!
   "How long an access token is valid."
   accessTokenSeconds: Int!
   "How long a session lasts without a refresh."
@@ -961,6 +991,10 @@ input UpdateEnvironmentInput {
   selfServeOrganizations: Boolean
   "` + "`" + `SINGLE` + "`" + ` is refused while any user has several memberships."
   membershipModel: MembershipModel
+  "Whether to refuse common passwords, and ones made of the person's email or the product's name."
+  refuseCommonPasswords: Boolean
+  "Whether to look new passwords up at Pwned Passwords, which is sent the first five characters of a hash."
+  refuseBreachedPasswords: Boolean
   "From a minute to a day."
   accessTokenSeconds: Int
   "From a minute to two years."
@@ -1860,6 +1894,8 @@ type SamlConnection implements SsoConnection {
   idpMetadataError: String
   "Whether requests are signed even if the provider's metadata doesn't ask for it."
   signRequests: Boolean!
+  "Whether a sign-in through it stops counting at the ` + "`" + `SessionNotOnOrAfter` + "`" + ` that the provider sends."
+  honorSessionNotOnOrAfter: Boolean!
 }
 
 "How a SAML request travels."
@@ -1983,6 +2019,8 @@ input CreateSamlConnectionInput {
   idpBinding: SamlBinding
   "Whether to sign requests even if the provider's metadata doesn't ask for it."
   signRequests: Boolean
+  "Whether a sign-in stops counting at the ` + "`" + `SessionNotOnOrAfter` + "`" + ` that the provider sends. On at first."
+  honorSessionNotOnOrAfter: Boolean
   "Replaces the whole mapping. Well-known providers need none."
   attributeMapping: AttributeMappingInput
   "Whether people at the organization's verified domains join on their first sign-in. On at first."
@@ -2015,6 +2053,8 @@ input UpdateSamlConnectionInput {
   idpBinding: SamlBinding
   "Whether to sign requests even if the provider's metadata doesn't ask for it."
   signRequests: Boolean
+  "Whether a sign-in stops counting at the ` + "`" + `SessionNotOnOrAfter` + "`" + ` that the provider sends. On at first."
+  honorSessionNotOnOrAfter: Boolean
   "Replaces the whole mapping. Well-known providers need none."
   attributeMapping: AttributeMappingInput
   "Whether people at the organization's verified domains join on their first sign-in. On at first."
@@ -2157,6 +2197,79 @@ type SsoAttemptEdge {
   node: SsoAttempt!
 }
 
+"The result of ` + "`" + `relinkSsoConnection` + "`" + `."
+type RelinkSsoConnectionPayload {
+  "How many linked identities may be replaced."
+  identities: Int!
+  "When those that are left stop being replaceable."
+  until: DateTime!
+}
+
+"""
+A sign-in that was refused because the provider knows the account's holder under another id. The email may have gone to
+a new person, or the provider may have changed its ids. For ` + "`" + `owners:manage` + "`" + ` with ` + "`" + `sso:manage` + "`" + `, and API keys.
+"""
+type IdentityConflict {
+  "Starts with ` + "`" + `idc_` + "`" + `."
+  id: ID!
+  "The organization whose owners can resolve it. Without one it takes an API key."
+  organizationId: ID
+  "` + "`" + `SSO` + "`" + `, ` + "`" + `GOOGLE` + "`" + ` or ` + "`" + `MICROSOFT` + "`" + `."
+  method: AuthMethod!
+  "The connection, with ` + "`" + `SSO` + "`" + `."
+  connectionId: ID
+  "The provider's id for the person who was refused."
+  subject: String!
+  "The email that the provider sent."
+  email: String!
+  "The given name that the provider sent."
+  firstName: String
+  "The family name that the provider sent."
+  lastName: String
+  "The account that they would have opened."
+  user: UserSummary!
+  "When they were first refused."
+  createdAt: DateTime!
+}
+
+"The answer to an identity conflict."
+input ResolveIdentityConflictInput {
+  "The conflict's id."
+  id: ID!
+  "Who the refused subject is."
+  resolution: IdentityConflictResolution!
+}
+
+"Who a refused subject is."
+enum IdentityConflictResolution {
+  "The account's holder. The subject is linked to the account."
+  SAME_PERSON
+  "Someone else, who gets a new account. The old one gives the email up and keeps the rest. Outside the organization's verified domains it needs an API key."
+  NEW_PERSON
+  "Nobody to let in. The account stays as it is, and the subject is refused again."
+  DISMISS
+}
+
+"A page of identity conflicts."
+type IdentityConflictConnection {
+  "The conflicts on this page."
+  nodes: [IdentityConflict!]!
+  "The same, each with its cursor."
+  edges: [IdentityConflictEdge!]!
+  "How to get the next page."
+  pageInfo: PageInfo!
+  "How many there are on all pages. They are counted only if you ask."
+  totalCount: Int!
+}
+
+"One row of a page of identity conflicts."
+type IdentityConflictEdge {
+  "Pass it as ` + "`" + `after` + "`" + ` for the rows that follow."
+  cursor: String!
+  "The row."
+  node: IdentityConflict!
+}
+
 # Set-up links
 
 "The record of a set-up link. For those who may make one."
@@ -2258,6 +2371,8 @@ type Authenticated {
 type EmailCodeRequired {
   "Carries the sign-in to its next step. Keep it secret."
   flowToken: String!
+  "How many characters the emailed code has: six digits, or more after many wrong guesses."
+  codeLength: Int!
 }
 
 "A second factor is needed. Ask for a code and call ` + "`" + `submitMfaCode` + "`" + `, or use a passkey."
@@ -2460,6 +2575,8 @@ input RequestEmailChangeInput {
 type EmailChangePayload {
   "Pass it to ` + "`" + `confirmEmailChange` + "`" + `."
   flowToken: String!
+  "How many characters the emailed code has: six digits, or more after many wrong guesses."
+  codeLength: Int!
 }
 
 "The end of a change of one's own address."
@@ -2869,6 +2986,8 @@ func (ec *executionContext) childFields_EmailChangePayload(ctx context.Context, 
 	switch field.Name {
 	case "flowToken":
 		return ec.fieldContext_EmailChangePayload_flowToken(ctx, field)
+	case "codeLength":
+		return ec.fieldContext_EmailChangePayload_codeLength(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type EmailChangePayload", field.Name)
 }
@@ -2899,6 +3018,10 @@ func (ec *executionContext) childFields_Environment(ctx context.Context, field g
 		return ec.fieldContext_Environment_selfServeOrganizations(ctx, field)
 	case "membershipModel":
 		return ec.fieldContext_Environment_membershipModel(ctx, field)
+	case "refuseCommonPasswords":
+		return ec.fieldContext_Environment_refuseCommonPasswords(ctx, field)
+	case "refuseBreachedPasswords":
+		return ec.fieldContext_Environment_refuseBreachedPasswords(ctx, field)
 	case "accessTokenSeconds":
 		return ec.fieldContext_Environment_accessTokenSeconds(ctx, field)
 	case "sessionIdleSeconds":
@@ -3001,6 +3124,56 @@ func (ec *executionContext) childFields_Identity(ctx context.Context, field grap
 		return ec.fieldContext_Identity_createdAt(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type Identity", field.Name)
+}
+
+func (ec *executionContext) childFields_IdentityConflict(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "id":
+		return ec.fieldContext_IdentityConflict_id(ctx, field)
+	case "organizationId":
+		return ec.fieldContext_IdentityConflict_organizationId(ctx, field)
+	case "method":
+		return ec.fieldContext_IdentityConflict_method(ctx, field)
+	case "connectionId":
+		return ec.fieldContext_IdentityConflict_connectionId(ctx, field)
+	case "subject":
+		return ec.fieldContext_IdentityConflict_subject(ctx, field)
+	case "email":
+		return ec.fieldContext_IdentityConflict_email(ctx, field)
+	case "firstName":
+		return ec.fieldContext_IdentityConflict_firstName(ctx, field)
+	case "lastName":
+		return ec.fieldContext_IdentityConflict_lastName(ctx, field)
+	case "user":
+		return ec.fieldContext_IdentityConflict_user(ctx, field)
+	case "createdAt":
+		return ec.fieldContext_IdentityConflict_createdAt(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type IdentityConflict", field.Name)
+}
+
+func (ec *executionContext) childFields_IdentityConflictConnection(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "nodes":
+		return ec.fieldContext_IdentityConflictConnection_nodes(ctx, field)
+	case "edges":
+		return ec.fieldContext_IdentityConflictConnection_edges(ctx, field)
+	case "pageInfo":
+		return ec.fieldContext_IdentityConflictConnection_pageInfo(ctx, field)
+	case "totalCount":
+		return ec.fieldContext_IdentityConflictConnection_totalCount(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type IdentityConflictConnection", field.Name)
+}
+
+func (ec *executionContext) childFields_IdentityConflictEdge(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "cursor":
+		return ec.fieldContext_IdentityConflictEdge_cursor(ctx, field)
+	case "node":
+		return ec.fieldContext_IdentityConflictEdge_node(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type IdentityConflictEdge", field.Name)
 }
 
 func (ec *executionContext) childFields_Invitation(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -3261,6 +3434,16 @@ func (ec *executionContext) childFields_RecoveryCodesPayload(ctx context.Context
 		return ec.fieldContext_RecoveryCodesPayload_recoveryCodes(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type RecoveryCodesPayload", field.Name)
+}
+
+func (ec *executionContext) childFields_RelinkSsoConnectionPayload(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "identities":
+		return ec.fieldContext_RelinkSsoConnectionPayload_identities(ctx, field)
+	case "until":
+		return ec.fieldContext_RelinkSsoConnectionPayload_until(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type RelinkSsoConnectionPayload", field.Name)
 }
 
 func (ec *executionContext) childFields_Role(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -4309,6 +4492,20 @@ func (ec *executionContext) field_Mutation_reauthenticate_args(ctx context.Conte
 	return args, nil
 }
 
+func (ec *executionContext) field_Mutation_relinkSsoConnection_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "id",
+		func(ctx context.Context, v any) (string, error) {
+			return ec.unmarshalNID2string(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["id"] = arg0
+	return args, nil
+}
+
 func (ec *executionContext) field_Mutation_requestEmailChange_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
 	var err error
 	args := map[string]any{}
@@ -4399,6 +4596,20 @@ func (ec *executionContext) field_Mutation_resetPassword_args(ctx context.Contex
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
 		func(ctx context.Context, v any) (model.ResetPasswordInput, error) {
 			return ec.unmarshalNResetPasswordInput2lanyardᚋgraphᚋmodelᚐResetPasswordInput(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["input"] = arg0
+	return args, nil
+}
+
+func (ec *executionContext) field_Mutation_resolveIdentityConflict_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
+		func(ctx context.Context, v any) (model.ResolveIdentityConflictInput, error) {
+			return ec.unmarshalNResolveIdentityConflictInput2lanyardᚋgraphᚋmodelᚐResolveIdentityConflictInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -5076,6 +5287,36 @@ func (ec *executionContext) field_Query_explainSignIn_args(ctx context.Context, 
 		return nil, err
 	}
 	args["organizationId"] = arg2
+	return args, nil
+}
+
+func (ec *executionContext) field_Query_identityConflicts_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "organizationId",
+		func(ctx context.Context, v any) (*string, error) {
+			return ec.unmarshalOID2ᚖstring(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["organizationId"] = arg0
+	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "first",
+		func(ctx context.Context, v any) (*int, error) {
+			return ec.unmarshalOInt2ᚖint(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["first"] = arg1
+	arg2, err := graphql.ProcessArgField(ctx, rawArgs, "after",
+		func(ctx context.Context, v any) (*string, error) {
+			return ec.unmarshalOString2ᚖstring(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["after"] = arg2
 	return args, nil
 }
 
@@ -6215,11 +6456,25 @@ func (ec *executionContext) fieldContext_EmailChangePayload_flowToken(_ context.
 	return graphql.NewScalarFieldContext("EmailChangePayload", field, false, false, "String")
 }
 
+func (ec *executionContext) _EmailChangePayload_codeLength(ctx context.Context, field graphql.CollectedField, obj *model.EmailChangePayload) (ret graphql.Marshaler) {
+	return ec.marshalNInt2int(ctx, nil, obj.CodeLength)
+}
+func (ec *executionContext) fieldContext_EmailChangePayload_codeLength(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("EmailChangePayload", field, false, false, "Int")
+}
+
 func (ec *executionContext) _EmailCodeRequired_flowToken(ctx context.Context, field graphql.CollectedField, obj *model.EmailCodeRequired) (ret graphql.Marshaler) {
 	return ec.marshalNString2string(ctx, nil, obj.FlowToken)
 }
 func (ec *executionContext) fieldContext_EmailCodeRequired_flowToken(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	return graphql.NewScalarFieldContext("EmailCodeRequired", field, false, false, "String")
+}
+
+func (ec *executionContext) _EmailCodeRequired_codeLength(ctx context.Context, field graphql.CollectedField, obj *model.EmailCodeRequired) (ret graphql.Marshaler) {
+	return ec.marshalNInt2int(ctx, nil, obj.CodeLength)
+}
+func (ec *executionContext) fieldContext_EmailCodeRequired_codeLength(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("EmailCodeRequired", field, false, false, "Int")
 }
 
 func (ec *executionContext) _Environment_id(ctx context.Context, field graphql.CollectedField, obj *model.Environment) (ret graphql.Marshaler) {
@@ -6461,6 +6716,20 @@ func (ec *executionContext) _Environment_membershipModel(ctx context.Context, fi
 }
 func (ec *executionContext) fieldContext_Environment_membershipModel(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	return graphql.NewScalarFieldContext("Environment", field, false, false, "MembershipModel")
+}
+
+func (ec *executionContext) _Environment_refuseCommonPasswords(ctx context.Context, field graphql.CollectedField, obj *model.Environment) (ret graphql.Marshaler) {
+	return ec.marshalNBoolean2bool(ctx, nil, obj.RefuseCommonPasswords)
+}
+func (ec *executionContext) fieldContext_Environment_refuseCommonPasswords(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("Environment", field, false, false, "Boolean")
+}
+
+func (ec *executionContext) _Environment_refuseBreachedPasswords(ctx context.Context, field graphql.CollectedField, obj *model.Environment) (ret graphql.Marshaler) {
+	return ec.marshalNBoolean2bool(ctx, nil, obj.RefuseBreachedPasswords)
+}
+func (ec *executionContext) fieldContext_Environment_refuseBreachedPasswords(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("Environment", field, false, false, "Boolean")
 }
 
 func (ec *executionContext) _Environment_accessTokenSeconds(ctx context.Context, field graphql.CollectedField, obj *model.Environment) (ret graphql.Marshaler) {
@@ -6890,6 +7159,291 @@ func (ec *executionContext) _Identity_createdAt(ctx context.Context, field graph
 }
 func (ec *executionContext) fieldContext_Identity_createdAt(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	return graphql.NewScalarFieldContext("Identity", field, false, false, "DateTime")
+}
+
+func (ec *executionContext) _IdentityConflict_id(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return ec.marshalNID2string(ctx, nil, obj.ID)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_id(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "ID")
+}
+
+func (ec *executionContext) _IdentityConflict_organizationId(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return ec.marshalOID2ᚖstring(ctx, nil, obj.OrganizationID)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_organizationId(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "ID")
+}
+
+func (ec *executionContext) _IdentityConflict_method(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_IdentityConflict_method(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.Method, nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v model.AuthMethod) graphql.Marshaler {
+			return ec.marshalNAuthMethod2lanyardᚋgraphᚋmodelᚐAuthMethod(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_method(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "AuthMethod")
+}
+
+func (ec *executionContext) _IdentityConflict_connectionId(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return ec.marshalOID2ᚖstring(ctx, nil, obj.ConnectionID)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_connectionId(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "ID")
+}
+
+func (ec *executionContext) _IdentityConflict_subject(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return ec.marshalNString2string(ctx, nil, obj.Subject)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_subject(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "String")
+}
+
+func (ec *executionContext) _IdentityConflict_email(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return ec.marshalNString2string(ctx, nil, obj.Email)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_email(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "String")
+}
+
+func (ec *executionContext) _IdentityConflict_firstName(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return ec.marshalOString2ᚖstring(ctx, nil, obj.FirstName)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_firstName(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "String")
+}
+
+func (ec *executionContext) _IdentityConflict_lastName(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return ec.marshalOString2ᚖstring(ctx, nil, obj.LastName)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_lastName(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "String")
+}
+
+func (ec *executionContext) _IdentityConflict_user(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_IdentityConflict_user(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.User, nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v *model.UserSummary) graphql.Marshaler {
+			return ec.marshalNUserSummary2ᚖlanyardᚋgraphᚋmodelᚐUserSummary(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_user(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "IdentityConflict",
+		Field:      field,
+		IsMethod:   false,
+		IsResolver: false,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_UserSummary(ctx, field)
+		},
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _IdentityConflict_createdAt(ctx context.Context, field graphql.CollectedField, obj *model.IdentityConflict) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_IdentityConflict_createdAt(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.CreatedAt, nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v time.Time) graphql.Marshaler {
+			return ec.marshalNDateTime2timeᚐTime(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_IdentityConflict_createdAt(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflict", field, false, false, "DateTime")
+}
+
+func (ec *executionContext) _IdentityConflictConnection_nodes(ctx context.Context, field graphql.CollectedField, obj *model.Page[model.IdentityConflict]) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_IdentityConflictConnection_nodes(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.Nodes, nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*model.IdentityConflict) graphql.Marshaler {
+			return ec.marshalNIdentityConflict2ᚕᚖlanyardᚋgraphᚋmodelᚐIdentityConflictᚄ(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_IdentityConflictConnection_nodes(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "IdentityConflictConnection",
+		Field:      field,
+		IsMethod:   false,
+		IsResolver: false,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_IdentityConflict(ctx, field)
+		},
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _IdentityConflictConnection_edges(ctx context.Context, field graphql.CollectedField, obj *model.Page[model.IdentityConflict]) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_IdentityConflictConnection_edges(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.Edges(), nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*model.Edge[model.IdentityConflict]) graphql.Marshaler {
+			return ec.marshalNIdentityConflictEdge2ᚕᚖlanyardᚋgraphᚋmodelᚐEdgeᚄ(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_IdentityConflictConnection_edges(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "IdentityConflictConnection",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: false,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_IdentityConflictEdge(ctx, field)
+		},
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _IdentityConflictConnection_pageInfo(ctx context.Context, field graphql.CollectedField, obj *model.Page[model.IdentityConflict]) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_IdentityConflictConnection_pageInfo(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.PageInfo(), nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v *model.PageInfo) graphql.Marshaler {
+			return ec.marshalNPageInfo2ᚖlanyardᚋgraphᚋmodelᚐPageInfo(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_IdentityConflictConnection_pageInfo(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "IdentityConflictConnection",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: false,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_PageInfo(ctx, field)
+		},
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _IdentityConflictConnection_totalCount(ctx context.Context, field graphql.CollectedField, obj *model.Page[model.IdentityConflict]) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_IdentityConflictConnection_totalCount(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.TotalCount()
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v int) graphql.Marshaler {
+			return ec.marshalNInt2int(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_IdentityConflictConnection_totalCount(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflictConnection", field, true, false, "Int")
+}
+
+func (ec *executionContext) _IdentityConflictEdge_cursor(ctx context.Context, field graphql.CollectedField, obj *model.Edge[model.IdentityConflict]) (ret graphql.Marshaler) {
+	return ec.marshalNString2string(ctx, nil, obj.Cursor)
+}
+func (ec *executionContext) fieldContext_IdentityConflictEdge_cursor(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("IdentityConflictEdge", field, false, false, "String")
+}
+
+func (ec *executionContext) _IdentityConflictEdge_node(ctx context.Context, field graphql.CollectedField, obj *model.Edge[model.IdentityConflict]) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_IdentityConflictEdge_node(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.Node, nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v *model.IdentityConflict) graphql.Marshaler {
+			return ec.marshalNIdentityConflict2ᚖlanyardᚋgraphᚋmodelᚐIdentityConflict(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_IdentityConflictEdge_node(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "IdentityConflictEdge",
+		Field:      field,
+		IsMethod:   false,
+		IsResolver: false,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_IdentityConflict(ctx, field)
+		},
+	}
+	return fc, nil
 }
 
 func (ec *executionContext) _Invitation_id(ctx context.Context, field graphql.CollectedField, obj *model.Invitation) (ret graphql.Marshaler) {
@@ -9418,6 +9972,94 @@ func (ec *executionContext) fieldContext_Mutation_testSsoConnection(ctx context.
 	}()
 	ctx = graphql.WithFieldContext(ctx, fc)
 	if fc.Args, err = ec.field_Mutation_testSsoConnection_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _Mutation_relinkSsoConnection(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Mutation_relinkSsoConnection(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Mutation().RelinkSsoConnection(ctx, fc.Args["id"].(string))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v *model.RelinkSsoConnectionPayload) graphql.Marshaler {
+			return ec.marshalNRelinkSsoConnectionPayload2ᚖlanyardᚋgraphᚋmodelᚐRelinkSsoConnectionPayload(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_Mutation_relinkSsoConnection(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Mutation",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_RelinkSsoConnectionPayload(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Mutation_relinkSsoConnection_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _Mutation_resolveIdentityConflict(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Mutation_resolveIdentityConflict(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Mutation().ResolveIdentityConflict(ctx, fc.Args["input"].(model.ResolveIdentityConflictInput))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v *model.DeletePayload) graphql.Marshaler {
+			return ec.marshalNDeletePayload2ᚖlanyardᚋgraphᚋmodelᚐDeletePayload(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_Mutation_resolveIdentityConflict(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Mutation",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_DeletePayload(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Mutation_resolveIdentityConflict_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
 		ec.Error(ctx, err)
 		return fc, err
 	}
@@ -12678,6 +13320,50 @@ func (ec *executionContext) fieldContext_Query_ssoAttempt(ctx context.Context, f
 	return fc, nil
 }
 
+func (ec *executionContext) _Query_identityConflicts(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Query_identityConflicts(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Query().IdentityConflicts(ctx, fc.Args["organizationId"].(*string), fc.Args["first"].(*int), fc.Args["after"].(*string))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v *model.Page[model.IdentityConflict]) graphql.Marshaler {
+			return ec.marshalNIdentityConflictConnection2ᚖlanyardᚋgraphᚋmodelᚐPage(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_Query_identityConflicts(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Query",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_IdentityConflictConnection(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Query_identityConflicts_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
 func (ec *executionContext) _Query_events(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
@@ -12918,6 +13604,36 @@ func (ec *executionContext) _RecoveryCodesPayload_recoveryCodes(ctx context.Cont
 }
 func (ec *executionContext) fieldContext_RecoveryCodesPayload_recoveryCodes(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	return graphql.NewScalarFieldContext("RecoveryCodesPayload", field, false, false, "String")
+}
+
+func (ec *executionContext) _RelinkSsoConnectionPayload_identities(ctx context.Context, field graphql.CollectedField, obj *model.RelinkSsoConnectionPayload) (ret graphql.Marshaler) {
+	return ec.marshalNInt2int(ctx, nil, obj.Identities)
+}
+func (ec *executionContext) fieldContext_RelinkSsoConnectionPayload_identities(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("RelinkSsoConnectionPayload", field, false, false, "Int")
+}
+
+func (ec *executionContext) _RelinkSsoConnectionPayload_until(ctx context.Context, field graphql.CollectedField, obj *model.RelinkSsoConnectionPayload) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_RelinkSsoConnectionPayload_until(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.Until, nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v time.Time) graphql.Marshaler {
+			return ec.marshalNDateTime2timeᚐTime(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_RelinkSsoConnectionPayload_until(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("RelinkSsoConnectionPayload", field, false, false, "DateTime")
 }
 
 func (ec *executionContext) _Role_key(ctx context.Context, field graphql.CollectedField, obj *model.Role) (ret graphql.Marshaler) {
@@ -13367,6 +14083,13 @@ func (ec *executionContext) _SamlConnection_signRequests(ctx context.Context, fi
 	return ec.marshalNBoolean2bool(ctx, nil, obj.SignRequests)
 }
 func (ec *executionContext) fieldContext_SamlConnection_signRequests(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("SamlConnection", field, false, false, "Boolean")
+}
+
+func (ec *executionContext) _SamlConnection_honorSessionNotOnOrAfter(ctx context.Context, field graphql.CollectedField, obj *model.SamlConnection) (ret graphql.Marshaler) {
+	return ec.marshalNBoolean2bool(ctx, nil, obj.HonorSessionNotOnOrAfter)
+}
+func (ec *executionContext) fieldContext_SamlConnection_honorSessionNotOnOrAfter(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	return graphql.NewScalarFieldContext("SamlConnection", field, false, false, "Boolean")
 }
 
@@ -17099,7 +17822,7 @@ func (ec *executionContext) unmarshalInputCreateSamlConnectionInput(ctx context.
 		asMap[k] = v
 	}
 
-	fieldsInOrder := [...]string{"organizationId", "name", "idpMetadataXml", "idpMetadataUrl", "idpEntityId", "idpSsoUrl", "idpCertificates", "idpBinding", "signRequests", "attributeMapping", "jit", "jitGuests", "defaultRole", "groupRoles"}
+	fieldsInOrder := [...]string{"organizationId", "name", "idpMetadataXml", "idpMetadataUrl", "idpEntityId", "idpSsoUrl", "idpCertificates", "idpBinding", "signRequests", "honorSessionNotOnOrAfter", "attributeMapping", "jit", "jitGuests", "defaultRole", "groupRoles"}
 	for _, k := range fieldsInOrder {
 		v, ok := asMap[k]
 		if !ok {
@@ -17169,6 +17892,13 @@ func (ec *executionContext) unmarshalInputCreateSamlConnectionInput(ctx context.
 				return it, err
 			}
 			it.SignRequests = graphql.OmittableOf(data)
+		case "honorSessionNotOnOrAfter":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("honorSessionNotOnOrAfter"))
+			data, err := ec.unmarshalOBoolean2ᚖbool(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.HonorSessionNotOnOrAfter = graphql.OmittableOf(data)
 		case "attributeMapping":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("attributeMapping"))
 			data, err := ec.unmarshalOAttributeMappingInput2ᚖlanyardᚋgraphᚋmodelᚐAttributeMappingInput(ctx, v)
@@ -17631,6 +18361,43 @@ func (ec *executionContext) unmarshalInputResetPasswordInput(ctx context.Context
 				return it, err
 			}
 			it.NewPassword = data
+		}
+	}
+	return it, nil
+}
+
+func (ec *executionContext) unmarshalInputResolveIdentityConflictInput(ctx context.Context, obj any) (model.ResolveIdentityConflictInput, error) {
+	var it model.ResolveIdentityConflictInput
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	fieldsInOrder := [...]string{"id", "resolution"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "id":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("id"))
+			data, err := ec.unmarshalNID2string(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.ID = data
+		case "resolution":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("resolution"))
+			data, err := ec.unmarshalNIdentityConflictResolution2lanyardᚋgraphᚋmodelᚐIdentityConflictResolution(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Resolution = data
 		}
 	}
 	return it, nil
@@ -18302,7 +19069,7 @@ func (ec *executionContext) unmarshalInputUpdateEnvironmentInput(ctx context.Con
 		asMap[k] = v
 	}
 
-	fieldsInOrder := [...]string{"name", "defaultApplicationId", "enabledMethods", "openSignUp", "selfServeOrganizations", "membershipModel", "accessTokenSeconds", "sessionIdleSeconds", "sessionMaxSeconds", "eventRetentionDays", "logoUrl", "color", "passkeyRpId"}
+	fieldsInOrder := [...]string{"name", "defaultApplicationId", "enabledMethods", "openSignUp", "selfServeOrganizations", "membershipModel", "refuseCommonPasswords", "refuseBreachedPasswords", "accessTokenSeconds", "sessionIdleSeconds", "sessionMaxSeconds", "eventRetentionDays", "logoUrl", "color", "passkeyRpId"}
 	for _, k := range fieldsInOrder {
 		v, ok := asMap[k]
 		if !ok {
@@ -18351,6 +19118,20 @@ func (ec *executionContext) unmarshalInputUpdateEnvironmentInput(ctx context.Con
 				return it, err
 			}
 			it.MembershipModel = graphql.OmittableOf(data)
+		case "refuseCommonPasswords":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("refuseCommonPasswords"))
+			data, err := ec.unmarshalOBoolean2ᚖbool(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.RefuseCommonPasswords = graphql.OmittableOf(data)
+		case "refuseBreachedPasswords":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("refuseBreachedPasswords"))
+			data, err := ec.unmarshalOBoolean2ᚖbool(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.RefuseBreachedPasswords = graphql.OmittableOf(data)
 		case "accessTokenSeconds":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("accessTokenSeconds"))
 			data, err := ec.unmarshalOInt2ᚖint(ctx, v)
@@ -18685,7 +19466,7 @@ func (ec *executionContext) unmarshalInputUpdateSamlConnectionInput(ctx context.
 		asMap[k] = v
 	}
 
-	fieldsInOrder := [...]string{"id", "name", "idpMetadataXml", "idpMetadataUrl", "idpEntityId", "idpSsoUrl", "idpCertificates", "idpBinding", "signRequests", "attributeMapping", "jit", "jitGuests", "defaultRole", "groupRoles"}
+	fieldsInOrder := [...]string{"id", "name", "idpMetadataXml", "idpMetadataUrl", "idpEntityId", "idpSsoUrl", "idpCertificates", "idpBinding", "signRequests", "honorSessionNotOnOrAfter", "attributeMapping", "jit", "jitGuests", "defaultRole", "groupRoles"}
 	for _, k := range fieldsInOrder {
 		v, ok := asMap[k]
 		if !ok {
@@ -18755,6 +19536,13 @@ func (ec *executionContext) unmarshalInputUpdateSamlConnectionInput(ctx context.
 				return it, err
 			}
 			it.SignRequests = graphql.OmittableOf(data)
+		case "honorSessionNotOnOrAfter":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("honorSessionNotOnOrAfter"))
+			data, err := ec.unmarshalOBoolean2ᚖbool(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.HonorSessionNotOnOrAfter = graphql.OmittableOf(data)
 		case "attributeMapping":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("attributeMapping"))
 			data, err := ec.unmarshalOAttributeMappingInput2ᚖlanyardᚋgraphᚋmodelᚐAttributeMappingInput(ctx, v)
@@ -19665,6 +20453,11 @@ func (ec *executionContext) _EmailChangePayload(ctx context.Context, sel ast.Sel
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
+		case "codeLength":
+			out.Values[i] = ec._EmailChangePayload_codeLength(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
 		default:
 			panic("unknown field " + strconv.Quote(field.Name))
 		}
@@ -19695,6 +20488,11 @@ func (ec *executionContext) _EmailCodeRequired(ctx context.Context, sel ast.Sele
 			out.Values[i] = graphql.MarshalString("EmailCodeRequired")
 		case "flowToken":
 			out.Values[i] = ec._EmailCodeRequired_flowToken(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "codeLength":
+			out.Values[i] = ec._EmailCodeRequired_codeLength(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
@@ -19784,6 +20582,16 @@ func (ec *executionContext) _Environment(ctx context.Context, sel ast.SelectionS
 			}
 		case "membershipModel":
 			out.Values[i] = ec._Environment_membershipModel(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				atomic.AddUint32(&out.Invalids, 1)
+			}
+		case "refuseCommonPasswords":
+			out.Values[i] = ec._Environment_refuseCommonPasswords(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				atomic.AddUint32(&out.Invalids, 1)
+			}
+		case "refuseBreachedPasswords":
+			out.Values[i] = ec._Environment_refuseBreachedPasswords(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				atomic.AddUint32(&out.Invalids, 1)
 			}
@@ -20112,6 +20920,170 @@ func (ec *executionContext) _Identity(ctx context.Context, sel ast.SelectionSet,
 			}
 		case "createdAt":
 			out.Values[i] = ec._Identity_createdAt(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		default:
+			panic("unknown field " + strconv.Quote(field.Name))
+		}
+	}
+	out.Dispatch(ctx)
+	if out.Invalids > 0 {
+		return graphql.Null
+	}
+
+	if n := len(deferred.Defers); n > 0 {
+		atomic.AddInt32(&ec.Deferred, int32(min(n, math.MaxInt32)))
+		ec.ProcessDeferredGroup(deferred)
+	}
+
+	return objectOf(fields, out)
+}
+
+var identityConflictImplementors = []string{"IdentityConflict"}
+
+func (ec *executionContext) _IdentityConflict(ctx context.Context, sel ast.SelectionSet, obj *model.IdentityConflict) graphql.Marshaler {
+	fields := graphql.CollectFields(ec.OperationContext, sel, identityConflictImplementors)
+
+	out := graphql.NewFieldSet(fields)
+	deferred := graphql.DeferredGroup{}
+	for i, field := range fields {
+		switch field.Name {
+		case "__typename":
+			out.Values[i] = graphql.MarshalString("IdentityConflict")
+		case "id":
+			out.Values[i] = ec._IdentityConflict_id(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "organizationId":
+			out.Values[i] = ec._IdentityConflict_organizationId(ctx, field, obj)
+			if out.Values[i] == graphql.RequiredNull {
+				out.Invalids++
+			}
+		case "method":
+			out.Values[i] = ec._IdentityConflict_method(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "connectionId":
+			out.Values[i] = ec._IdentityConflict_connectionId(ctx, field, obj)
+			if out.Values[i] == graphql.RequiredNull {
+				out.Invalids++
+			}
+		case "subject":
+			out.Values[i] = ec._IdentityConflict_subject(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "email":
+			out.Values[i] = ec._IdentityConflict_email(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "firstName":
+			out.Values[i] = ec._IdentityConflict_firstName(ctx, field, obj)
+			if out.Values[i] == graphql.RequiredNull {
+				out.Invalids++
+			}
+		case "lastName":
+			out.Values[i] = ec._IdentityConflict_lastName(ctx, field, obj)
+			if out.Values[i] == graphql.RequiredNull {
+				out.Invalids++
+			}
+		case "user":
+			out.Values[i] = ec._IdentityConflict_user(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "createdAt":
+			out.Values[i] = ec._IdentityConflict_createdAt(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		default:
+			panic("unknown field " + strconv.Quote(field.Name))
+		}
+	}
+	out.Dispatch(ctx)
+	if out.Invalids > 0 {
+		return graphql.Null
+	}
+
+	if n := len(deferred.Defers); n > 0 {
+		atomic.AddInt32(&ec.Deferred, int32(min(n, math.MaxInt32)))
+		ec.ProcessDeferredGroup(deferred)
+	}
+
+	return objectOf(fields, out)
+}
+
+var identityConflictConnectionImplementors = []string{"IdentityConflictConnection"}
+
+func (ec *executionContext) _IdentityConflictConnection(ctx context.Context, sel ast.SelectionSet, obj *model.Page[model.IdentityConflict]) graphql.Marshaler {
+	fields := graphql.CollectFields(ec.OperationContext, sel, identityConflictConnectionImplementors)
+
+	out := graphql.NewFieldSet(fields)
+	deferred := graphql.DeferredGroup{}
+	for i, field := range fields {
+		switch field.Name {
+		case "__typename":
+			out.Values[i] = graphql.MarshalString("IdentityConflictConnection")
+		case "nodes":
+			out.Values[i] = ec._IdentityConflictConnection_nodes(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "edges":
+			out.Values[i] = ec._IdentityConflictConnection_edges(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "pageInfo":
+			out.Values[i] = ec._IdentityConflictConnection_pageInfo(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "totalCount":
+			out.Values[i] = ec._IdentityConflictConnection_totalCount(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		default:
+			panic("unknown field " + strconv.Quote(field.Name))
+		}
+	}
+	out.Dispatch(ctx)
+	if out.Invalids > 0 {
+		return graphql.Null
+	}
+
+	if n := len(deferred.Defers); n > 0 {
+		atomic.AddInt32(&ec.Deferred, int32(min(n, math.MaxInt32)))
+		ec.ProcessDeferredGroup(deferred)
+	}
+
+	return objectOf(fields, out)
+}
+
+var identityConflictEdgeImplementors = []string{"IdentityConflictEdge"}
+
+func (ec *executionContext) _IdentityConflictEdge(ctx context.Context, sel ast.SelectionSet, obj *model.Edge[model.IdentityConflict]) graphql.Marshaler {
+	fields := graphql.CollectFields(ec.OperationContext, sel, identityConflictEdgeImplementors)
+
+	out := graphql.NewFieldSet(fields)
+	deferred := graphql.DeferredGroup{}
+	for i, field := range fields {
+		switch field.Name {
+		case "__typename":
+			out.Values[i] = graphql.MarshalString("IdentityConflictEdge")
+		case "cursor":
+			out.Values[i] = ec._IdentityConflictEdge_cursor(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "node":
+			out.Values[i] = ec._IdentityConflictEdge_node(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
@@ -20975,6 +21947,20 @@ func (ec *executionContext) _Mutation(ctx context.Context, sel ast.SelectionSet)
 		case "testSsoConnection":
 			out.Values[i] = ec.OperationContext.RootResolverMiddleware(innerCtx, func(ctx context.Context) (res graphql.Marshaler) {
 				return ec._Mutation_testSsoConnection(ctx, field)
+			})
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "relinkSsoConnection":
+			out.Values[i] = ec.OperationContext.RootResolverMiddleware(innerCtx, func(ctx context.Context) (res graphql.Marshaler) {
+				return ec._Mutation_relinkSsoConnection(ctx, field)
+			})
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "resolveIdentityConflict":
+			out.Values[i] = ec.OperationContext.RootResolverMiddleware(innerCtx, func(ctx context.Context) (res graphql.Marshaler) {
+				return ec._Mutation_resolveIdentityConflict(ctx, field)
 			})
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
@@ -21919,6 +22905,12 @@ func (ec *executionContext) _Query(ctx context.Context, sel ast.SelectionSet) gr
 				func(ctx context.Context) graphql.Marshaler {
 					return ec._Query_ssoAttempt(ctx, field)
 				})
+		case "identityConflicts":
+			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
+				true, true,
+				func(ctx context.Context) graphql.Marshaler {
+					return ec._Query_identityConflicts(ctx, field)
+				})
 		case "events":
 			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
 				true, true,
@@ -21987,6 +22979,44 @@ func (ec *executionContext) _RecoveryCodesPayload(ctx context.Context, sel ast.S
 			out.Values[i] = graphql.MarshalString("RecoveryCodesPayload")
 		case "recoveryCodes":
 			out.Values[i] = ec._RecoveryCodesPayload_recoveryCodes(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		default:
+			panic("unknown field " + strconv.Quote(field.Name))
+		}
+	}
+	out.Dispatch(ctx)
+	if out.Invalids > 0 {
+		return graphql.Null
+	}
+
+	if n := len(deferred.Defers); n > 0 {
+		atomic.AddInt32(&ec.Deferred, int32(min(n, math.MaxInt32)))
+		ec.ProcessDeferredGroup(deferred)
+	}
+
+	return objectOf(fields, out)
+}
+
+var relinkSsoConnectionPayloadImplementors = []string{"RelinkSsoConnectionPayload"}
+
+func (ec *executionContext) _RelinkSsoConnectionPayload(ctx context.Context, sel ast.SelectionSet, obj *model.RelinkSsoConnectionPayload) graphql.Marshaler {
+	fields := graphql.CollectFields(ec.OperationContext, sel, relinkSsoConnectionPayloadImplementors)
+
+	out := graphql.NewFieldSet(fields)
+	deferred := graphql.DeferredGroup{}
+	for i, field := range fields {
+		switch field.Name {
+		case "__typename":
+			out.Values[i] = graphql.MarshalString("RelinkSsoConnectionPayload")
+		case "identities":
+			out.Values[i] = ec._RelinkSsoConnectionPayload_identities(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "until":
+			out.Values[i] = ec._RelinkSsoConnectionPayload_until(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
@@ -22255,6 +23285,11 @@ func (ec *executionContext) _SamlConnection(ctx context.Context, sel ast.Selecti
 			}
 		case "signRequests":
 			out.Values[i] = ec._SamlConnection_signRequests(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				atomic.AddUint32(&out.Invalids, 1)
+			}
+		case "honorSessionNotOnOrAfter":
+			out.Values[i] = ec._SamlConnection_honorSessionNotOnOrAfter(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				atomic.AddUint32(&out.Invalids, 1)
 			}
@@ -24534,6 +25569,72 @@ func (ec *executionContext) marshalNIdentity2ᚖlanyardᚋgraphᚋmodelᚐIdenti
 	return ec._Identity(ctx, sel, v)
 }
 
+func (ec *executionContext) marshalNIdentityConflict2ᚕᚖlanyardᚋgraphᚋmodelᚐIdentityConflictᚄ(ctx context.Context, sel ast.SelectionSet, v []*model.IdentityConflict) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), func(ctx context.Context, i int) graphql.Marshaler {
+		fc := graphql.GetFieldContext(ctx)
+		fc.Result = &v[i]
+		return ec.marshalNIdentityConflict2ᚖlanyardᚋgraphᚋmodelᚐIdentityConflict(ctx, sel, v[i])
+	})
+
+	for _, e := range ret {
+		if e == graphql.Null {
+			return graphql.Null
+		}
+	}
+
+	return ret
+}
+
+func (ec *executionContext) marshalNIdentityConflict2ᚖlanyardᚋgraphᚋmodelᚐIdentityConflict(ctx context.Context, sel ast.SelectionSet, v *model.IdentityConflict) graphql.Marshaler {
+	if v == nil {
+		graphql.AddInvalidNullError(ctx, "IdentityConflict!")
+		return graphql.Null
+	}
+	return ec._IdentityConflict(ctx, sel, v)
+}
+
+func (ec *executionContext) marshalNIdentityConflictConnection2ᚖlanyardᚋgraphᚋmodelᚐPage(ctx context.Context, sel ast.SelectionSet, v *model.Page[model.IdentityConflict]) graphql.Marshaler {
+	if v == nil {
+		graphql.AddInvalidNullError(ctx, "IdentityConflictConnection!")
+		return graphql.Null
+	}
+	return ec._IdentityConflictConnection(ctx, sel, v)
+}
+
+func (ec *executionContext) marshalNIdentityConflictEdge2ᚕᚖlanyardᚋgraphᚋmodelᚐEdgeᚄ(ctx context.Context, sel ast.SelectionSet, v []*model.Edge[model.IdentityConflict]) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), func(ctx context.Context, i int) graphql.Marshaler {
+		fc := graphql.GetFieldContext(ctx)
+		fc.Result = &v[i]
+		return ec.marshalNIdentityConflictEdge2ᚖlanyardᚋgraphᚋmodelᚐEdge(ctx, sel, v[i])
+	})
+
+	for _, e := range ret {
+		if e == graphql.Null {
+			return graphql.Null
+		}
+	}
+
+	return ret
+}
+
+func (ec *executionContext) marshalNIdentityConflictEdge2ᚖlanyardᚋgraphᚋmodelᚐEdge(ctx context.Context, sel ast.SelectionSet, v *model.Edge[model.IdentityConflict]) graphql.Marshaler {
+	if v == nil {
+		graphql.AddInvalidNullError(ctx, "IdentityConflictEdge!")
+		return graphql.Null
+	}
+	return ec._IdentityConflictEdge(ctx, sel, v)
+}
+
+func (ec *executionContext) unmarshalNIdentityConflictResolution2lanyardᚋgraphᚋmodelᚐIdentityConflictResolution(ctx context.Context, v any) (model.IdentityConflictResolution, error) {
+	var res model.IdentityConflictResolution
+	err := res.UnmarshalGQL(v)
+	return res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) marshalNIdentityConflictResolution2lanyardᚋgraphᚋmodelᚐIdentityConflictResolution(ctx context.Context, sel ast.SelectionSet, v model.IdentityConflictResolution) graphql.Marshaler {
+	return v
+}
+
 func (ec *executionContext) unmarshalNInt2int(ctx context.Context, v any) (int, error) {
 	res, err := graphql.UnmarshalInt(v)
 	return res, graphql.ErrorOnPath(ctx, err)
@@ -24876,6 +25977,14 @@ func (ec *executionContext) marshalNRecoveryCodesPayload2ᚖlanyardᚋgraphᚋmo
 	return ec._RecoveryCodesPayload(ctx, sel, v)
 }
 
+func (ec *executionContext) marshalNRelinkSsoConnectionPayload2ᚖlanyardᚋgraphᚋmodelᚐRelinkSsoConnectionPayload(ctx context.Context, sel ast.SelectionSet, v *model.RelinkSsoConnectionPayload) graphql.Marshaler {
+	if v == nil {
+		graphql.AddInvalidNullError(ctx, "RelinkSsoConnectionPayload!")
+		return graphql.Null
+	}
+	return ec._RelinkSsoConnectionPayload(ctx, sel, v)
+}
+
 func (ec *executionContext) unmarshalNRequestEmailChangeInput2lanyardᚋgraphᚋmodelᚐRequestEmailChangeInput(ctx context.Context, v any) (model.RequestEmailChangeInput, error) {
 	res, err := ec.unmarshalInputRequestEmailChangeInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
@@ -24893,6 +26002,11 @@ func (ec *executionContext) unmarshalNResendEmailCodeInput2lanyardᚋgraphᚋmod
 
 func (ec *executionContext) unmarshalNResetPasswordInput2lanyardᚋgraphᚋmodelᚐResetPasswordInput(ctx context.Context, v any) (model.ResetPasswordInput, error) {
 	res, err := ec.unmarshalInputResetPasswordInput(ctx, v)
+	return res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) unmarshalNResolveIdentityConflictInput2lanyardᚋgraphᚋmodelᚐResolveIdentityConflictInput(ctx context.Context, v any) (model.ResolveIdentityConflictInput, error) {
+	res, err := ec.unmarshalInputResolveIdentityConflictInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 

@@ -306,6 +306,8 @@ type CreateSamlConnectionInput struct {
 	IdpBinding graphql.Omittable[*SamlBinding] `json:"idpBinding,omitempty"`
 	// Whether to sign requests even if the provider's metadata doesn't ask for it.
 	SignRequests graphql.Omittable[*bool] `json:"signRequests,omitempty"`
+	// Whether a sign-in stops counting at the `SessionNotOnOrAfter` that the provider sends. On at first.
+	HonorSessionNotOnOrAfter graphql.Omittable[*bool] `json:"honorSessionNotOnOrAfter,omitempty"`
 	// Replaces the whole mapping. Well-known providers need none.
 	AttributeMapping graphql.Omittable[*AttributeMappingInput] `json:"attributeMapping,omitempty"`
 	// Whether people at the organization's verified domains join on their first sign-in. On at first.
@@ -392,12 +394,16 @@ type DomainPayload struct {
 type EmailChangePayload struct {
 	// Pass it to `confirmEmailChange`.
 	FlowToken string `json:"flowToken"`
+	// How many characters the emailed code has: six digits, or more after many wrong guesses.
+	CodeLength int `json:"codeLength"`
 }
 
 // A code was mailed. Ask for it and call `submitEmailCode`.
 type EmailCodeRequired struct {
 	// Carries the sign-in to its next step. Keep it secret.
 	FlowToken string `json:"flowToken"`
+	// How many characters the emailed code has: six digits, or more after many wrong guesses.
+	CodeLength int `json:"codeLength"`
 }
 
 func (EmailCodeRequired) IsSignInStep() {}
@@ -426,6 +432,10 @@ type Environment struct {
 	SelfServeOrganizations bool `json:"selfServeOrganizations"`
 	// How many organizations a user may belong to.
 	MembershipModel MembershipModel `json:"membershipModel"`
+	// Whether people are kept from choosing a common password, or one made of their email or the product's name.
+	RefuseCommonPasswords bool `json:"refuseCommonPasswords"`
+	// Whether people are kept from choosing a password that Pwned Passwords lists.
+	RefuseBreachedPasswords bool `json:"refuseBreachedPasswords"`
 	// How long an access token is valid.
 	AccessTokenSeconds int `json:"accessTokenSeconds"`
 	// How long a session lasts without a refresh.
@@ -503,6 +513,31 @@ type Identity struct {
 	// The connection, with `SSO`.
 	ConnectionID *string `json:"connectionId,omitempty"`
 	// When it was linked.
+	CreatedAt time.Time `json:"createdAt"`
+}
+
+// A sign-in that was refused because the provider knows the account's holder under another id. The email may have gone to
+// a new person, or the provider may have changed its ids. For `owners:manage` with `sso:manage`, and API keys.
+type IdentityConflict struct {
+	// Starts with `idc_`.
+	ID string `json:"id"`
+	// The organization whose owners can resolve it. Without one it takes an API key.
+	OrganizationID *string `json:"organizationId,omitempty"`
+	// `SSO`, `GOOGLE` or `MICROSOFT`.
+	Method AuthMethod `json:"method"`
+	// The connection, with `SSO`.
+	ConnectionID *string `json:"connectionId,omitempty"`
+	// The provider's id for the person who was refused.
+	Subject string `json:"subject"`
+	// The email that the provider sent.
+	Email string `json:"email"`
+	// The given name that the provider sent.
+	FirstName *string `json:"firstName,omitempty"`
+	// The family name that the provider sent.
+	LastName *string `json:"lastName,omitempty"`
+	// The account that they would have opened.
+	User *UserSummary `json:"user"`
+	// When they were first refused.
 	CreatedAt time.Time `json:"createdAt"`
 }
 
@@ -723,6 +758,14 @@ type RecoveryCodesPayload struct {
 	RecoveryCodes []string `json:"recoveryCodes"`
 }
 
+// The result of `relinkSsoConnection`.
+type RelinkSsoConnectionPayload struct {
+	// How many linked identities may be replaced.
+	Identities int `json:"identities"`
+	// When those that are left stop being replaceable.
+	Until time.Time `json:"until"`
+}
+
 // The start of a change of one's own address.
 type RequestEmailChangeInput struct {
 	// The new address.
@@ -755,6 +798,14 @@ type ResetPasswordInput struct {
 	Code string `json:"code"`
 	// From 8 to 256 characters.
 	NewPassword string `json:"newPassword"`
+}
+
+// The answer to an identity conflict.
+type ResolveIdentityConflictInput struct {
+	// The conflict's id.
+	ID string `json:"id"`
+	// Who the refused subject is.
+	Resolution IdentityConflictResolution `json:"resolution"`
 }
 
 // A named set of permissions, which tokens carry. For any user or API key.
@@ -838,8 +889,10 @@ type SamlConnection struct {
 	// Why the last fetch failed, if it did. The metadata from before stays in use.
 	IdpMetadataError *string `json:"idpMetadataError,omitempty"`
 	// Whether requests are signed even if the provider's metadata doesn't ask for it.
-	SignRequests bool   `json:"signRequests"`
-	Batch        *Batch `json:"-"`
+	SignRequests bool `json:"signRequests"`
+	// Whether a sign-in through it stops counting at the `SessionNotOnOrAfter` that the provider sends.
+	HonorSessionNotOnOrAfter bool   `json:"honorSessionNotOnOrAfter"`
+	Batch                    *Batch `json:"-"`
 }
 
 func (SamlConnection) IsSsoConnection() {}
@@ -1196,6 +1249,10 @@ type UpdateEnvironmentInput struct {
 	SelfServeOrganizations graphql.Omittable[*bool] `json:"selfServeOrganizations,omitempty"`
 	// `SINGLE` is refused while any user has several memberships.
 	MembershipModel graphql.Omittable[*MembershipModel] `json:"membershipModel,omitempty"`
+	// Whether to refuse common passwords, and ones made of the person's email or the product's name.
+	RefuseCommonPasswords graphql.Omittable[*bool] `json:"refuseCommonPasswords,omitempty"`
+	// Whether to look new passwords up at Pwned Passwords, which is sent the first five characters of a hash.
+	RefuseBreachedPasswords graphql.Omittable[*bool] `json:"refuseBreachedPasswords,omitempty"`
 	// From a minute to a day.
 	AccessTokenSeconds graphql.Omittable[*int] `json:"accessTokenSeconds,omitempty"`
 	// From a minute to two years.
@@ -1296,6 +1353,8 @@ type UpdateSamlConnectionInput struct {
 	IdpBinding graphql.Omittable[*SamlBinding] `json:"idpBinding,omitempty"`
 	// Whether to sign requests even if the provider's metadata doesn't ask for it.
 	SignRequests graphql.Omittable[*bool] `json:"signRequests,omitempty"`
+	// Whether a sign-in stops counting at the `SessionNotOnOrAfter` that the provider sends. On at first.
+	HonorSessionNotOnOrAfter graphql.Omittable[*bool] `json:"honorSessionNotOnOrAfter,omitempty"`
 	// Replaces the whole mapping. Well-known providers need none.
 	AttributeMapping graphql.Omittable[*AttributeMappingInput] `json:"attributeMapping,omitempty"`
 	// Whether people at the organization's verified domains join on their first sign-in. On at first.
@@ -1581,6 +1640,53 @@ func (e *DomainStatus) UnmarshalGQL(v any) error {
 }
 
 func (e DomainStatus) MarshalGQL(w io.Writer) {
+	_, _ = fmt.Fprint(w, strconv.Quote(e.String()))
+}
+
+// Who a refused subject is.
+type IdentityConflictResolution string
+
+const (
+	// The account's holder. The subject is linked to the account.
+	IdentityConflictResolutionSamePerson IdentityConflictResolution = "SAME_PERSON"
+	// Someone else, who gets a new account. The old one gives the email up and keeps the rest. Outside the organization's verified domains it needs an API key.
+	IdentityConflictResolutionNewPerson IdentityConflictResolution = "NEW_PERSON"
+	// Nobody to let in. The account stays as it is, and the subject is refused again.
+	IdentityConflictResolutionDismiss IdentityConflictResolution = "DISMISS"
+)
+
+var AllIdentityConflictResolution = []IdentityConflictResolution{
+	IdentityConflictResolutionSamePerson,
+	IdentityConflictResolutionNewPerson,
+	IdentityConflictResolutionDismiss,
+}
+
+func (e IdentityConflictResolution) IsValid() bool {
+	switch e {
+	case IdentityConflictResolutionSamePerson, IdentityConflictResolutionNewPerson, IdentityConflictResolutionDismiss:
+		return true
+	}
+	return false
+}
+
+func (e IdentityConflictResolution) String() string {
+	return string(e)
+}
+
+func (e *IdentityConflictResolution) UnmarshalGQL(v any) error {
+	str, ok := v.(string)
+	if !ok {
+		return fmt.Errorf("enums must be strings")
+	}
+
+	*e = IdentityConflictResolution(str)
+	if !e.IsValid() {
+		return fmt.Errorf("%s is not a valid IdentityConflictResolution", str)
+	}
+	return nil
+}
+
+func (e IdentityConflictResolution) MarshalGQL(w io.Writer) {
 	_, _ = fmt.Fprint(w, strconv.Quote(e.String()))
 }
 

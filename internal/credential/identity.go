@@ -37,35 +37,6 @@ func (s Subject) Identity(ctx context.Context, client *ent.Client, environmentID
 		identity.Provider(s.provider()), identity.Issuer(s.Issuer), identity.Subject(s.Subject)).Only(ctx))
 }
 
-// Link ties a subject to a user and returns the identity's id. confirmed says
-// that the user's mailbox agreed to it by a code.
-func Link(ctx context.Context, tx *store.Tx, by access.Caller, u *ent.User, subject Subject, confirmed bool) (string, error) {
-	row, err := subject.Identity(ctx, tx.Client, u.EnvironmentID)
-	switch {
-	case err != nil:
-		return "", err
-	case row != nil && row.UserID != u.ID:
-		return "", fault.New(fault.Conflict, "That provider account was just linked to another user. Start again.")
-	case row != nil && confirmed && row.ConfirmedEmail != u.Email:
-		return row.ID, tx.Identity.UpdateOne(row).SetConfirmedEmail(u.Email).Exec(ctx)
-	case row != nil:
-		return row.ID, nil
-	}
-	create := tx.Identity.Create().SetEnvironmentID(u.EnvironmentID).SetUserID(u.ID).
-		SetMethod(subject.Method).SetProvider(subject.provider()).SetIssuer(subject.Issuer).SetSubject(subject.Subject)
-	if subject.ConnectionID != "" {
-		create.SetConnectionID(subject.ConnectionID)
-	}
-	if confirmed {
-		create.SetConfirmedEmail(u.Email)
-	}
-	if row, err = create.Save(ctx); err != nil {
-		return "", err
-	}
-	return row.ID, event.Record(ctx, tx, by, event.Event{Type: event.IdentityLinked, TargetID: row.ID, UserID: u.ID,
-		Data: map[string]any{"provider": subject.provider()}})
-}
-
 // Unlink removes a linked identity.
 func (s *Service) Unlink(ctx context.Context, by access.Caller, identityID string) error {
 	if err := by.RequireAny(); err != nil {

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 
 	"lanyard/ent"
-	"lanyard/ent/identity"
 	sessionrow "lanyard/ent/session"
 	"lanyard/internal/access"
 	"lanyard/internal/change"
@@ -178,41 +177,3 @@ func setSuspended(ctx context.Context, tx *store.Tx, by access.Caller, row *ent.
 	return row, event.Record(ctx, tx, by, userEvent(what, row))
 }
 
-// ChangeEmail moves a user to another address, kills their pending codes and
-// tells the old address. It checks no caller.
-func (d *Directory) ChangeEmail(ctx context.Context, tx *store.Tx, by access.Caller, env *environment.Snapshot, before *ent.User, to email.Address, verified bool) (*ent.User, error) {
-	if err := refuseTakenAddress(ctx, tx, env.ID, to); err != nil {
-		return nil, err
-	}
-	row, err := tx.User.UpdateOneID(before.ID).SetEmail(to.String()).SetEmailVerified(verified).SetUpdatedAt(tx.Now).Save(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if err := unlinkAddress(ctx, tx, before); err != nil {
-		return nil, err
-	}
-	// At the new address too: a sign-in begun there was not meant for this account.
-	for _, at := range []*ent.User{before, row} {
-		if err := session.DropPending(ctx, tx, at); err != nil {
-			return nil, err
-		}
-	}
-	changed := userEvent(event.UserEmailChanged, row)
-	changed.Data["previous_email"] = before.Email
-	if err := event.Record(ctx, tx, by, changed); err != nil {
-		return nil, err
-	}
-	return row, d.mail.Queue(ctx, tx, addressChangedLetter(env, before, row))
-}
-
-// unlinkAddress drops the identities whose subject is just the user's address,
-// which they are giving up: its next holder would be signed in as them.
-func unlinkAddress(ctx context.Context, tx *store.Tx, leaver *ent.User) error {
-	rows, err := tx.Identity.Query().Where(identity.UserID(leaver.ID)).All(ctx)
-	for i := 0; i < len(rows) && err == nil; i++ {
-		if subject, _ := email.Parse("subject", rows[i].Subject); subject.String() == leaver.Email {
-			err = tx.Identity.DeleteOne(rows[i]).Exec(ctx)
-		}
-	}
-	return err
-}

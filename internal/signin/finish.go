@@ -82,7 +82,7 @@ func (f *flow) commitAccount(ctx context.Context, st *standing, step *Step) (*en
 		if _, enabled := st.facts.Connections[l.Subject.ConnectionID]; !enabled && l.Subject.Method == policy.SSO {
 			continue
 		}
-		identityID, err := credential.Link(ctx, f.tx, by, u, l.Subject, l.Proof.Confirmed)
+		identityID, err := credential.Link(ctx, f.tx, by, u, l.Subject, "", l.Proof.Confirmed)
 		if err != nil {
 			return nil, err
 		}

@@ -1,0 +1,7 @@
+package model
+
+// The page of identity conflicts, under names that gqlgen can bind.
+type (
+	IdentityConflictPage = Page[IdentityConflict]
+	IdentityConflictEdge = Edge[IdentityConflict]
+)
