@@ -52,6 +52,9 @@ func (s *Settings) with(ctx context.Context, work func(*Installation) error) err
 }
 
 func (s *Settings) database() (*store.DB, error) {
+	if s.DatabaseURL == "" { // a key that was restored by hand may be world-readable
+		store.MakePrivate(filepath.Join(s.DataDir, keyFile))
+	}
 	return store.Open(store.Config{
 		URL: s.DatabaseURL, DataDir: s.DataDir,
 		MaxConnections: int(s.DatabaseMaxConnections), Unprepared: !s.PreparedStatements.On(),

@@ -116,8 +116,11 @@ func (db *DB) lockForMigration(ctx context.Context) (pool *sql.DB, release func(
 		return db.writers, release, nil
 	}
 
+	if err := db.createFiles(); err != nil {
+		return nil, nil, err
+	}
 	// A write transaction on an empty database is a file lock on every platform.
-	lockFile := sql.OpenDB(db.sqliteFile("migration.lock"))
+	lockFile := sql.OpenDB(db.sqliteFile(migrationLockFile))
 	lock, err := lockFile.BeginTx(ctx, nil)
 	if err != nil {
 		return nil, nil, errors.Join(err, lockFile.Close())

@@ -91,6 +91,7 @@ func (db *DB) openSQLite() error {
 	if err := os.MkdirAll(db.config.DataDir, 0o700); err != nil {
 		return fmt.Errorf("making the data folder: %w", err)
 	}
+	db.makeFilesPrivate()
 	db.dialect = dialect.SQLite
 	db.readers = db.pool(db.sqliteFile(SQLiteFile, "foreign_keys(1)", "query_only(1)"), min(db.config.MaxConnections, 2*runtime.GOMAXPROCS(0)))
 	// secure_delete overwrites what is erased; without the limit the WAL file never shrinks.
