@@ -37,6 +37,9 @@ func (d *Directory) DeleteUser(ctx context.Context, by access.Caller, userID str
 		if err := erase(ctx, tx, row); err != nil {
 			return err
 		}
+		if err := d.mail.EraseUser(ctx, tx, row.EnvironmentID, row.ID); err != nil {
+			return err
+		}
 		for _, ended := range memberships {
 			deleted := membershipEvent(event.MembershipDeleted, ended, nil)
 			deleted.Reason = "user_deleted"

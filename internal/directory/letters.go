@@ -17,6 +17,7 @@ func addressChangedLetter(env *environment.Snapshot, before, after *ent.User) ma
 	return mail.Letter{
 		Environment: env.Environment,
 		To:          before.Email,
+		UserID:      before.ID,
 		Subject:     "Your " + env.Name + " address was changed",
 		Heading:     "Your address was changed",
 		Paragraphs:  []string{fmt.Sprintf("The %s account that used %s now signs in with %s.", env.Name, before.Email, to)},
@@ -26,9 +27,21 @@ func addressChangedLetter(env *environment.Snapshot, before, after *ent.User) ma
 
 // invitationLetter needs inv's organization and inviter loaded.
 func invitationLetter(env *environment.Snapshot, inv *ent.Invitation, link string) mail.Letter {
+	inviter := inv.Edges.Inviter
+	letter := invitationLetterFrom(inviter, env, inv, link)
+	if inviter != nil {
+		letter.UserID = inviter.ID
+		if inv.ByAPIKey { // only such an invitation outlives its inviter
+			letter.Anonymous = new(invitationLetterFrom(nil, env, inv, link))
+		}
+	}
+	return letter
+}
+
+func invitationLetterFrom(inviter *ent.User, env *environment.Snapshot, inv *ent.Invitation, link string) mail.Letter {
 	org := inv.Edges.Organization.Name
 	subject, opening := "You are invited to join "+org, "You are invited"
-	if inviter := inv.Edges.Inviter; inviter != nil {
+	if inviter != nil {
 		// Anyone may call themselves anything, so the address stands beside the name.
 		name, named := inviter.Email, inviter.Email
 		if whole := strings.TrimSpace(orEmpty(inviter.FirstName) + " " + orEmpty(inviter.LastName)); whole != "" {

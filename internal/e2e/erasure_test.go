@@ -3,10 +3,12 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 
 	"lanyard/internal/e2e/harness"
+	"lanyard/internal/testkit"
 	"lanyard/internal/testkit/peer"
 )
 
@@ -56,5 +58,47 @@ func TestDeletedUserIsInNoTable(t *testing.T) {
 				t.Errorf("%s is in the log", trace)
 			}
 		}
+	})
+}
+
+func TestNoQueuedEmailIsToOrNamesADeletedUser(t *testing.T) {
+	harness.EachServer(t, nil, func(t *testing.T, server *harness.Server) {
+		env := server.NewEnv(t)
+		acme := env.CreateOrganization("Acme")
+		olga, leaver := env.CreateMember(acme, "olga", "owner"), env.CreateMember(acme, "wilhelmina.first", "admin")
+		update := func(changes harness.Vars) {
+			changes["id"] = leaver.User.ID
+			env.Admin.Mutate("updateUser", changes, "__typename").OK()
+		}
+		update(harness.Vars{"firstName": "Wilhelmina"})
+
+		server.SMTP.Stop()
+		inviteAs(leaver.Client, acme, env.Email("void"), "member").OK()
+		inviteAs(olga.Client, acme, env.Email("bob"), "member").OK()
+		env.Admin.Mutate("createInvitation", harness.Vars{
+			"organizationId": acme, "emailAddress": env.Email("carol"), "role": "member", "inviterId": leaver.User.ID,
+		}, "__typename").OK()
+		for _, name := range []string{"wilhelmina.second", "wilhelmina.third"} {
+			env.Begin("requestPasswordReset", harness.Vars{"email": leaver.User.Email})
+			leaver.User.Email = env.Email(name)
+			update(harness.Vars{"email": leaver.User.Email, "emailVerified": true})
+		}
+		env.Begin("signInWithMagicLink", harness.Vars{"email": leaver.User.Email})
+		testkit.Eventually(t, "a failed attempt", func() bool { return strings.Contains(server.Logs(), `"kind":"mail"`) })
+
+		env.Admin.MutateID("deleteUser", leaver.User.ID, "id").OK()
+		server.SMTP.Start(t)
+		awaitEmptyMailQueue(t, dumpOpen(t, server))
+		for _, message := range server.SMTP.All() {
+			if strings.Contains(strings.ToLower(message.To+message.Subject+message.Text+message.HTML), "wilhelmina") {
+				t.Errorf("sent to %s: %s", message.To, message.Text)
+			}
+		}
+		if n := len(server.SMTP.All()); n != 2 || !strings.Contains(env.Mail(env.Email("bob")).Text, olga.User.Email) {
+			t.Errorf("%d messages were sent, want Bob's from Olga and Carol's", n)
+		}
+		// An API key's invitation outlives its inviter, so it arrives without their name, and works.
+		link := testkit.Must(url.Parse(env.Link(env.Email("carol"))))(t)
+		acceptInvitationAs(env.SignIn(env.CreateUser("carol"), "").Client, link.Query().Get("token")).OK()
 	})
 }

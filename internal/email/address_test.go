@@ -60,3 +60,19 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestEmailThatCouldBeReroutedParsesButIsNoNewRecipient(t *testing.T) {
+	for typed, refused := range map[string]bool{
+		"eve%evil.example@acme.example": true, "evil.example!eve@acme.example": true,
+		"=?utf-8?q?eve=40evil.example=3e?=@acme.example": true,
+		"a=b?c+d@acme.example":                           false, "user_1@released.invalid": false,
+	} {
+		if stored, err := Parse("email", typed); err != nil || stored.String() != typed {
+			t.Errorf("%q parses as %q, %v", typed, stored, err)
+		}
+		got, err := ParseRecipient("to", typed)
+		if got.IsZero() != refused || (err != nil) != refused || refused && fault.As(err).Field != "to" {
+			t.Errorf("%q as a recipient: got %q, %v", typed, got, err)
+		}
+	}
+}

@@ -30,6 +30,11 @@ type Letter struct {
 	Code       string
 	Link       *Link
 	Footnote   string
+	// UserID is the user whom the message is about. Set it whenever the message names a user who is not its
+	// recipient, or goes to an email that is not their present one: erasure finds it by this.
+	UserID string
+	// Anonymous is a whole letter to send instead if that user is deleted first. Without one, nothing is sent.
+	Anonymous *Letter
 }
 
 // Link is a letter's button.
@@ -50,12 +55,18 @@ type content struct {
 	Code       string   `json:"code"`
 	Link       *Link    `json:"link"`
 	Footnote   string   `json:"footnote"`
+	UserID     string   `json:"user_id,omitempty"`
+	Anonymous  *content `json:"anonymous,omitempty"`
 }
 
 func (l Letter) content() content {
 	c := content{
 		Brand: line(l.Environment.Name), Color: defaultColor,
 		Subject: line(l.Subject), Heading: line(l.Heading), Code: l.Code, Footnote: line(l.Footnote),
+		UserID: l.UserID,
+	}
+	if l.Anonymous != nil {
+		c.Anonymous = new(l.Anonymous.content())
 	}
 	for _, paragraph := range l.Paragraphs {
 		c.Paragraphs = append(c.Paragraphs, line(paragraph))

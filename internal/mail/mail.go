@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
-	"time"
 
 	"github.com/riverqueue/river"
 
@@ -60,34 +59,22 @@ type Message struct {
 
 // Queue stores a letter, to be sent if the transaction commits.
 func (s *Service) Queue(ctx context.Context, tx *store.Tx, letter Letter) error {
-	content, err := json.Marshal(letter.content())
+	messageID := id.Message.New()
+	sealed, err := s.seal(messageID, letter.content())
 	if err != nil {
 		return err
 	}
-	messageID := id.Message.New()
 	err = tx.Message.Create().
 		SetID(messageID).
 		SetEnvironmentID(letter.Environment.ID).
 		SetCreatedAt(tx.Now).
 		SetRecipient(letter.To).
-		SetSealedContent(s.keyring.Seal(messageID, content)).
+		SetSealedContent(sealed).
 		Exec(ctx)
 	if err != nil || s.relay == nil {
 		return err
 	}
 	return tx.Enqueue(ctx, sending{messageID}, &river.InsertOpts{Queue: store.QueueMail, MaxAttempts: maxAttempts})
-}
-
-// Erase deletes the mail that waits for an address.
-func Erase(ctx context.Context, tx *store.Tx, environmentID, address string) error {
-	_, err := tx.Message.Delete().Where(message.EnvironmentID(environmentID), message.Recipient(address)).Exec(ctx)
-	return err
-}
-
-// EraseUntil is Erase for an address that may since have become someone else's.
-func EraseUntil(ctx context.Context, tx *store.Tx, environmentID, address string, until time.Time) error {
-	_, err := tx.Message.Delete().Where(message.EnvironmentID(environmentID), message.Recipient(address), message.CreatedAtLTE(until)).Exec(ctx)
-	return err
 }
 
 // HasMailbox reports whether mail is kept in the development mailbox instead of sent.
@@ -118,6 +105,11 @@ func (s *Service) Mailbox(ctx context.Context, environmentID string) ([]Message,
 		}
 	}
 	return messages, nil
+}
+
+func (s *Service) seal(messageID string, letter content) ([]byte, error) {
+	plain, err := json.Marshal(letter)
+	return s.keyring.Seal(messageID, plain), err
 }
 
 func (s *Service) open(row *ent.Message) (letter content, err error) {

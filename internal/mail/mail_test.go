@@ -127,7 +127,7 @@ func refusing(t *testing.T, code int) (url string, tries *atomic.Int64) {
 	serve(t, listener, nil, func(*smtp.Conn) smtp.Session {
 		return &session{rcpt: func(to string) error {
 			tries.Add(1)
-			return &smtp.SMTPError{Code: code, Message: "no mailbox <" + to + ">"}
+			return &smtp.SMTPError{Code: code, Message: "no mailbox <" + to + `>: unknown user "` + strings.Split(to, "@")[0] + `"`}
 		}}
 	})
 	return "smtp://" + listener.Addr().String(), tries

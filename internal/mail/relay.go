@@ -91,11 +91,12 @@ func newRelay(config Config) (*relay, error) {
 	return r, nil
 }
 
-func (r *relay) send(ctx context.Context, messageID, brand string, m Message) error {
+// send delivers a message, unless lastCheck fails once the server is ready for it.
+func (r *relay) send(ctx context.Context, messageID, brand string, m Message, lastCheck func() error) error {
 	msg := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
-	msg.FromMailAddress(&netmail.Address{Name: cmp.Or(r.from.Name, brand), Address: r.from.Address})
+	msg.FromMailAddress(&netmail.Address{Name: cmp.Or(r.from.Name, displayName(brand)), Address: r.from.Address})
 	msg.ToMailAddress(&netmail.Address{Address: m.To})
-	msg.Subject(m.Subject)
+	msg.Subject(subjectHeader(m.Subject))
 	// The same on every try, so that a mailbox drops a second copy.
 	msg.SetMessageIDWithValue(messageID + "@" + email.DomainOf(r.from.Address))
 	msg.SetGenHeader("Auto-Submitted", "auto-generated")
@@ -120,19 +121,39 @@ func (r *relay) send(ctx context.Context, messageID, brand string, m Message) er
 	if err != nil {
 		return err
 	}
+	connection, err := client.DialToSMTPClientWithContext(ctx)
+	if err != nil {
+		return fmt.Errorf("dial failed: %s", redact(err, m.To))
+	}
 	// Once the server has taken the message, a failed goodbye is no reason to send it again.
-	if err = client.DialAndSendWithContext(ctx, msg); err == nil || msg.IsDelivered() {
+	defer func() { _ = client.CloseWithSMTPClient(connection) }()
+	if err := lastCheck(); err != nil {
+		return err
+	}
+	switch err := client.SendWithSMTPClient(connection, msg); {
+	case err == nil || msg.IsDelivered():
 		return nil
+	case refusedForGood(err):
+		return fmt.Errorf("%w: %s", errRefused, redact(err, m.To))
+	default:
+		return fmt.Errorf("send failed: %s", redact(err, m.To))
 	}
-	reason := addresses.ReplaceAllString(err.Error(), "[address]")
-	if refusedForGood(err) {
-		return fmt.Errorf("%w: %s", errRefused, reason)
-	}
-	return errors.New(reason)
 }
 
-// Failures are logged and stored with the job, where erasure does not reach.
 var addresses = regexp.MustCompile(`\S+@\S+`)
+
+// redact returns a failure's text without emails. It is logged and stored with the job, where erasure does not reach.
+// Some servers name a recipient by the part before the @.
+func redact(failure error, to string) string {
+	local, _, _ := strings.Cut(to, "@")
+	words := strings.Fields(addresses.ReplaceAllString(failure.Error(), "[address]"))
+	for i, word := range words {
+		if strings.EqualFold(strings.Trim(word, `\"'<>()[].,:;`), local) {
+			words[i] = "[address]"
+		}
+	}
+	return strings.Join(words, " ")
+}
 
 // RFC 3463's codes for the sender's address and for policy. Postfix reports
 // those, "relay access denied" among them, in its answer to the recipient.

@@ -40,6 +40,8 @@ func (s *session) Auth(string) (sasl.Server, error) {
 	}), nil
 }
 
+func goAhead() error { return nil }
+
 func serve(t *testing.T, listener net.Listener, startTLS *tls.Config, open func(*smtp.Conn) smtp.Session) {
 	server := smtp.NewServer(smtp.BackendFunc(func(c *smtp.Conn) (smtp.Session, error) { return open(c), nil }))
 	server.TLSConfig, server.AllowInsecureAuth, server.ErrorLog = startTLS, true, log.New(io.Discard, "", 0)
@@ -92,7 +94,7 @@ func TestMailLeavesThisMachineOnlyOverTLS(t *testing.T) {
 				r.tls.RootCAs = trusted
 			}
 
-			err = r.send(t.Context(), "msg_1", "Example", Message{To: "jane@example.com", Text: "Hello", HTML: "Hello"})
+			err = r.send(t.Context(), "msg_1", "Example", Message{To: "jane@example.com", Text: "Hello", HTML: "Hello"}, goAhead)
 			if c.refusal == "" && (err != nil || !accepted.Load()) {
 				t.Errorf("not sent as wanted: %v", err)
 			}
@@ -115,7 +117,7 @@ func TestOnlyARefusalOfTheRecipientEndsTheRetries(t *testing.T) {
 		})
 		r, err := newRelay(Config{SMTPURL: "smtp://" + listener.Addr().String(), From: "no-reply@example.com"})
 		testkit.Check(t, err)
-		if err := r.send(t.Context(), "msg_1", "Example", Message{To: "jane@example.com"}); err == nil || errors.Is(err, errRefused) != final {
+		if err := r.send(t.Context(), "msg_1", "Example", Message{To: "jane@example.com"}, goAhead); err == nil || errors.Is(err, errRefused) != final {
 			t.Errorf("%v: got %v", code, err)
 		}
 	}

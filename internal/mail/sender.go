@@ -9,6 +9,7 @@ import (
 
 	"lanyard/ent"
 	"lanyard/ent/message"
+	"lanyard/internal/email"
 	"lanyard/internal/store"
 )
 
@@ -66,6 +67,12 @@ func (s *Service) send(ctx context.Context, row *ent.Message) error {
 	if s.relay == nil {
 		return errors.New("this server has no SMTP URL")
 	}
+	if email.IsPlaceholder(row.Recipient) {
+		return nil
+	}
+	if err := s.checkRecipient(ctx, row); err != nil {
+		return err
+	}
 	letter, err := s.open(row)
 	if err != nil {
 		return err
@@ -74,5 +81,5 @@ func (s *Service) send(ctx context.Context, row *ent.Message) error {
 	if err != nil {
 		return err
 	}
-	return s.relay.send(ctx, row.ID, letter.Brand, rendered)
+	return s.relay.send(ctx, row.ID, letter.Brand, rendered, func() error { return s.checkNotErased(ctx, row) })
 }
