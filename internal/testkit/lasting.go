@@ -16,13 +16,14 @@ var run struct {
 }
 
 // Main runs a package's tests and then removes what they shared, such as a
-// PostgreSQL cluster. A package that uses Databases or Lasting needs:
+// PostgreSQL cluster. A package that uses Databases, Lasting or rapid needs:
 //
 //	func TestMain(m *testing.M) { testkit.Main(m) }
 //
 // It returns, so that TestMain can clean up further; the exit code is m's.
 func Main(m *testing.M) {
 	run.inMain = true
+	seedProperties()
 	m.Run()
 	for _, cleanup := range slices.Backward(run.cleanups) {
 		cleanup()

@@ -19,9 +19,9 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	defaults := map[string]string{"rapid.checks": "12", "rapid.steps": "60", "rapid.seed": "1", "rapid.nofailfile": "true"}
+	defaults := map[string]string{"rapid.checks": "12", "rapid.steps": "60", "rapid.nofailfile": "true"}
 	if testkit.Long() {
-		defaults["rapid.checks"], defaults["rapid.seed"] = "100", "0"
+		defaults["rapid.checks"] = "100"
 	}
 	for name, value := range defaults {
 		if err := flag.Set(name, value); err != nil {
