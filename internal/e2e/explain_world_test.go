@@ -72,10 +72,14 @@ func newExplainWorld(t *testing.T, env *harness.Env) *explainWorld {
 }
 
 // populate starts a case afresh. Acme may lack a connection, and so refuse the policy.
-func (w *explainWorld) populate(rt *rapid.T, traits []explainTraits) (people []*explainPerson) {
-	w.serial++
+func (w *explainWorld) populate(rt *rapid.T, traits []explainTraits) []*explainPerson {
 	connected, rules := !explainOneIn(rt, 10, "no connection"), explainPolicies.Draw(rt, "policy")
 	w.strict = explainOneIn(rt, 3, "Globex requires SSO")
+	return w.populateWith(connected, rules, traits)
+}
+
+func (w *explainWorld) populateWith(connected bool, rules harness.Vars, traits []explainTraits) (people []*explainPerson) {
+	w.serial++
 	w.acme, w.globex = ssoOrganization(w.t, w.env, w.label("acme")), ssoOrganization(w.t, w.env, w.label("globex"))
 	w.globex.create("Oidc", ssoOIDCSettings(w.provider.Issuer)).enable()
 	if connected {
