@@ -98,8 +98,9 @@ func connectionOf(batch *model.Batch, c *sso.Connection) model.SsoConnection {
 		AttributeMapping: mapping, Jit: c.Jit, JitGuests: c.JitGuests, DefaultRole: c.DefaultRole, GroupRoles: groupRoles,
 
 		AcsURL: c.ACSURL, SpEntityID: c.SPEntityID, SpMetadataURL: c.SPMetadataURL, SignRequests: c.SignRequests,
-		SpCertificate: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: c.SpCertificate})),
-		IdpEntityID:   orNull(c.Provider.EntityID), IdpSsoURL: orNull(c.Provider.SSOURL), IdpBinding: binding,
+		HonorSessionNotOnOrAfter: c.HonorSessionNotOnOrAfter,
+		SpCertificate:            string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: c.SpCertificate})),
+		IdpEntityID:              orNull(c.Provider.EntityID), IdpSsoURL: orNull(c.Provider.SSOURL), IdpBinding: binding,
 		IdpCertificates: each(c.Provider.Certificates, certificateOf),
 		IdpMetadataURL:  c.MetadataURL, IdpMetadataFetchedAt: c.MetadataFetchedAt, IdpMetadataError: c.MetadataError,
 	}

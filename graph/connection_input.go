@@ -18,7 +18,7 @@ func newSAMLSettings(in model.CreateSamlConnectionInput) sso.SAMLSettings {
 		Jit: in.Jit, JitGuests: in.JitGuests, DefaultRole: in.DefaultRole, GroupRoles: in.GroupRoles,
 		IdpMetadataXML: in.IdpMetadataXML, IdpMetadataURL: unlessNull(in.IdpMetadataURL),
 		IdpEntityID: unlessNull(in.IdpEntityID), IdpSsoURL: unlessNull(in.IdpSsoURL),
-		IdpBinding: in.IdpBinding, SignRequests: in.SignRequests,
+		IdpBinding: in.IdpBinding, SignRequests: in.SignRequests, HonorSessionNotOnOrAfter: in.HonorSessionNotOnOrAfter,
 	})
 	if certificates := in.IdpCertificates.Value(); certificates != nil {
 		settings.Certificates = change.To(certificates)
@@ -51,6 +51,7 @@ func samlSettings(in model.UpdateSamlConnectionInput) (settings sso.SAMLSettings
 	settings.EntityID, settings.SSOURL = changeOf(in.IdpEntityID), changeOf(in.IdpSsoURL)
 	settings.Certificates = sliceChangeOf(in.IdpCertificates)
 	settings.SignRequests = setting(&err, "signRequests", in.SignRequests)
+	settings.HonorSessionEnd = setting(&err, "honorSessionNotOnOrAfter", in.HonorSessionNotOnOrAfter)
 	if binding := setting(&err, "idpBinding", in.IdpBinding); binding != nil {
 		settings.Binding = new(saml.Redirect)
 		if *binding == model.SamlBindingPost {

@@ -31,20 +31,20 @@ type Conflict struct {
 	MatchedIdentityID string
 }
 
-// RecordConflict keeps a conflict until it is resolved, and returns its id. A user has one for each provider: another
+// RecordConflict keeps a conflict until it is resolved. A user has one for each provider: another
 // subject's replaces it under a new id, so that an answer never applies to someone whom its giver did not see.
-func RecordConflict(ctx context.Context, tx *store.Tx, u *ent.User, c Conflict) (string, error) {
+func RecordConflict(ctx context.Context, tx *store.Tx, u *ent.User, c Conflict) error {
 	open, err := store.Found(tx.IdentityConflict.Query().
 		Where(identityconflict.UserID(u.ID), identityconflict.Provider(c.Subject.provider())).Only(ctx))
 	if err != nil {
-		return "", err
+		return err
 	}
 	if open != nil {
 		if subjectOf(open) == c.Subject && open.Email == c.Email {
-			return open.ID, nil
+			return nil
 		}
 		if err := tx.IdentityConflict.DeleteOne(open).Exec(ctx); err != nil {
-			return "", err
+			return err
 		}
 	}
 	create := tx.IdentityConflict.Create().SetEnvironmentID(u.EnvironmentID).SetCreatedAt(tx.Now).SetUserID(u.ID).
@@ -59,9 +59,9 @@ func RecordConflict(ctx context.Context, tx *store.Tx, u *ent.User, c Conflict) 
 	}
 	row, err := create.Save(ctx)
 	if err != nil {
-		return "", err
+		return err
 	}
-	return row.ID, event.Record(ctx, tx, access.Caller{EnvironmentID: u.EnvironmentID}, conflictEvent(event.IdentityConflictCreated, row))
+	return event.Record(ctx, tx, access.Caller{EnvironmentID: u.EnvironmentID}, conflictEvent(event.IdentityConflictCreated, row))
 }
 
 // EmailDisputed reports whether a provider that is trusted for a user's email has sent it for another subject.

@@ -59,8 +59,7 @@ func TestRemovedPeopleDoNotComeBackJustInTime(t *testing.T) {
 		acme.refused(ssoBrowser(t, env).signIn(acme, jane), "not_a_member")
 		env.Admin.MutateID("deleteMembership", membershipID, "id").OK()
 		acme.refused(ssoBrowser(t, env).signIn(acme, jane), "not_a_member")
-		jane.ID = "a new subject"
-		acme.refused(ssoBrowser(t, env).signIn(acme, jane), "not_a_member")
+		acme.refused(ssoBrowser(t, env).signIn(acme, peer.User{ID: "a new subject", Email: jane.Email}), "identity_conflict")
 
 		env.CreateMembership(acme.ID, user, "member")
 		acme.enter(jane).Claims.Equal("sub", user.ID)

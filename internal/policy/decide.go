@@ -107,7 +107,15 @@ func (q *inquiry) domainSSO() Decision {
 }
 
 func (q *inquiry) mailbox() Decision {
-	return when(!q.MailboxProven && len(q.Proofs) > 0, StepEmailCode, MailboxUnproven)
+	switch {
+	case len(q.Proofs) == 0:
+		return Decision{}
+	case q.EmailReleased:
+		return Decision{Step: StepRefuse, Reason: EmailReleased}
+	case q.EmailDisputed:
+		return Decision{Step: StepRefuse, Reason: IdentityConflict}
+	}
+	return when(!q.MailboxProven, StepEmailCode, MailboxUnproven)
 }
 
 func (q *inquiry) proof() Decision {
@@ -173,7 +181,10 @@ func (f Facts) lacksFreshFactor() bool {
 	return (f.MFAOn || f.PasskeyIsFactor) && !f.recent().MultiFactor()
 }
 
-func (f Facts) recent() Proofs { return f.Proofs.where(f.counts).Since(f.Now.Add(-RecentWindow)) }
+// recent goes by when the person authenticated: a provider's old session, which may be stolen, is no recent sign-in.
+func (f Facts) recent() Proofs {
+	return f.Proofs.where(func(p Proof) bool { return f.counts(p) && !p.authenticatedAt().Before(f.Now.Add(-RecentWindow)) })
+}
 
 func (f Facts) targetOf(proofs Proofs) string {
 	switch {
@@ -195,7 +206,7 @@ func (f Facts) targetOf(proofs Proofs) string {
 
 // counts reports whether a proof is still good for anything.
 func (f Facts) counts(p Proof) bool {
-	if p.primary() && !slices.Contains(f.Methods, p.Method) {
+	if p.primary() && !slices.Contains(f.Methods, p.Method) || p.expired(f.Now) {
 		return false
 	}
 	if p.Method != SSO {

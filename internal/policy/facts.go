@@ -15,6 +15,10 @@ type Facts struct {
 
 	Suspended     bool
 	MailboxProven bool
+	// EmailReleased says that the account gave its email to a new person, and has no other yet.
+	EmailReleased bool
+	// EmailDisputed says that only the email leads to the account, and that it may have gone to a new person.
+	EmailDisputed bool
 	// MFAOn says that the user has an authenticator.
 	MFAOn      bool
 	HasPasskey bool
@@ -74,6 +78,8 @@ const (
 	DomainRequiresSSO    Reason = "domain_requires_sso"
 	NoLiveProof          Reason = "sign_in_required"
 	MailboxUnproven      Reason = "email_unverified"
+	EmailReleased        Reason = "email_released"
+	IdentityConflict     Reason = "identity_conflict"
 	UserSuspended        Reason = "user_suspended"
 	SessionConfined      Reason = "session_confined"
 	UserHasMFA           Reason = "mfa_required"

@@ -36,6 +36,10 @@ const RecentWindow = 10 * time.Minute
 type Proof struct {
 	Method Method    `json:"method"`
 	At     time.Time `json:"at"`
+	// AuthenticatedAt is set when a provider vouched, at At, for an authentication that was earlier.
+	AuthenticatedAt time.Time `json:"authenticatedAt,omitzero"`
+	// Until is when the provider wants it to stop counting, or zero.
+	Until time.Time `json:"until,omitzero"`
 	// ConnectionID is the SSO connection that vouched.
 	ConnectionID string `json:"connection,omitempty"`
 	// Confirmed says that the mailbox's holder agreed, by a mailed code, to
@@ -73,14 +77,47 @@ func (ps Proofs) Since(t time.Time) Proofs {
 	return ps.where(func(p Proof) bool { return !p.At.Before(t) })
 }
 
-// SignedInAt returns the time of the newest proof that a sign-in can rest on.
-func (ps Proofs) SignedInAt() time.Time {
-	for _, p := range slices.Backward(ps) {
-		if p.primary() {
-			return p.At
+// SignedInAt returns when the person last authenticated by a method that a sign-in can rest on.
+func (ps Proofs) SignedInAt() (latest time.Time) {
+	for _, p := range ps {
+		if p.primary() && p.authenticatedAt().After(latest) {
+			latest = p.authenticatedAt()
 		}
 	}
-	return time.Time{}
+	return latest
+}
+
+func (p Proof) authenticatedAt() time.Time {
+	if p.AuthenticatedAt.IsZero() {
+		return p.At
+	}
+	return p.AuthenticatedAt
+}
+
+func (p Proof) expired(now time.Time) bool { return !p.Until.IsZero() && !now.Before(p.Until) }
+
+// Unexpired returns the proofs that have not reached their Until.
+func (ps Proofs) Unexpired(now time.Time) Proofs {
+	return ps.where(func(p Proof) bool { return !p.expired(now) })
+}
+
+// FirstExpiry returns the earlier of latest and the moment at which one of the proofs expires.
+func (ps Proofs) FirstExpiry(latest time.Time) time.Time {
+	for _, p := range ps {
+		if p.expired(latest) {
+			latest = p.Until
+		}
+	}
+	return latest
+}
+
+// LastExpiry returns the earlier of latest and the moment from which no proof is left for a sign-in to rest on.
+func (ps Proofs) LastExpiry(latest time.Time) time.Time {
+	primary := ps.where(Proof.primary)
+	if len(primary) == 0 || len(primary.Unexpired(latest)) > 0 {
+		return latest
+	}
+	return slices.MaxFunc(primary, func(a, b Proof) int { return a.Until.Compare(b.Until) }).Until
 }
 
 // AMR returns the token's amr claim.

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 	"unicode/utf8"
 )
 
@@ -14,16 +15,46 @@ import (
 type Assertion struct {
 	Issuer  string `json:"issuer"`
 	Subject string `json:"subject"`
+	// SubjectSource names the attribute that holds Subject. It is "" for the protocol's own subject.
+	SubjectSource string `json:"subjectSource,omitempty"`
+	// Aliases are the other ids that came with Subject, under which the person may have been linked.
+	Aliases []Alias `json:"aliases,omitempty"`
 	// Email is as the provider sent it, neither validated nor normalised.
 	Email     string `json:"email"`
 	FirstName string `json:"firstName,omitempty"`
 	LastName  string `json:"lastName,omitempty"`
 	// Groups is nil if the provider said nothing about groups.
 	Groups []string `json:"groups"`
+	// GroupsWithheld says that the provider sent a pointer in place of the groups, so they are unknown.
+	GroupsWithheld bool `json:"groupsWithheld,omitempty"`
+	// AuthenticatedAt is when the person last authenticated at the provider, or zero if it does not say.
+	AuthenticatedAt time.Time `json:"authenticatedAt,omitzero"`
+	// SessionEndsAt is when the provider wants the session to end, or zero.
+	SessionEndsAt time.Time `json:"sessionEndsAt,omitzero"`
 	// Authoritative says that Google or Microsoft vouches for the mailbox.
 	Authoritative bool `json:"authoritative,omitempty"`
+	// HostedDomain is Google's hd claim: the Workspace that manages the account, if one does.
+	HostedDomain string `json:"hostedDomain,omitempty"`
 	// Attributes is what arrived, for display only: it is cut to size.
 	Attributes map[string][]string `json:"attributes,omitempty"`
+}
+
+// Alias is an id, and the attribute that holds it as in Assertion.SubjectSource.
+type Alias struct {
+	Source  string `json:"source,omitempty"`
+	Subject string `json:"subject"`
+}
+
+// AddAlias notes another id of the person, unless it is the subject itself or unusable as one.
+func (a *Assertion) AddAlias(source, subject string) {
+	if source != a.SubjectSource && usableSubject(subject) {
+		a.Aliases = append(a.Aliases, Alias{source, subject})
+	}
+}
+
+// usableSubject refuses what would need cutting or cleaning, which could make two people one.
+func usableSubject(subject string) bool {
+	return subject != "" && Printable(subject, maxIdentifier) == subject
 }
 
 // Mapping names the attribute or claim that holds each field. A field left
@@ -72,8 +103,7 @@ const (
 // Assert reads the fields from a under names. The error is a *Diagnosis.
 func (a Attributes) Assert(issuer string, names Names) (Assertion, error) {
 	subject := a.First(names.Subject, nil)
-	// Cutting or mending a subject could make two people one.
-	if subject == "" || Printable(subject, maxIdentifier) != subject {
+	if !usableSubject(subject) {
 		return Assertion{}, Diagnose(MissingSubject, "The provider sent no usable identifier for the person.").
 			Compare(names.Subject[0], a.listed()).
 			Advise("Have the provider send a short identifier that never changes, or name the attribute that holds one in the connection's mapping.")

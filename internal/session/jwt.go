@@ -97,10 +97,11 @@ func ProfileOf(user *ent.User) Profile {
 // Issue signs a grant's tokens. No other function makes one.
 func (s *Service) Issue(g Grant) (*Tokens, error) {
 	env, now := g.Environment, s.db.Now()
+	expiresAt := g.Proofs.FirstExpiry(now.Add(env.AccessTokenLifetime()))
 	claims := accessClaims{commonClaims: commonClaims{
 		RegisteredClaims: jwt.RegisteredClaims{
 			Issuer: env.Issuer, Subject: g.User.ID,
-			IssuedAt: jwt.NewNumericDate(now), ExpiresAt: jwt.NewNumericDate(now.Add(env.AccessTokenLifetime())),
+			IssuedAt: jwt.NewNumericDate(now), ExpiresAt: jwt.NewNumericDate(expiresAt),
 		},
 		Audience: *g.Session.ApplicationID, Type: accessType, SessionID: g.Session.ID, AMR: g.Proofs.AMR(), Confined: g.Confined,
 	}}
@@ -108,7 +109,7 @@ func (s *Service) Issue(g Grant) (*Tokens, error) {
 		claims.Organization, claims.Role, claims.Permissions = g.Organization.ID, g.Role, env.Roles[g.Role]
 	}
 	tokens := &Tokens{
-		RefreshToken: g.RefreshToken.String(), ExpiresIn: env.AccessTokenSeconds,
+		RefreshToken: g.RefreshToken.String(), ExpiresIn: int(max(expiresAt.Unix()-now.Unix(), 0)),
 		User: g.User, Organization: g.Organization,
 	}
 	if g.Narrowed {

@@ -16,6 +16,9 @@ import (
 // advance asks policy for the next step and performs it.
 func (f *flow) advance(ctx context.Context) (*Step, error) {
 	st, err := f.gather(ctx, f.tx.Client)
+	if err == nil {
+		err = f.refuseContestedLinks(ctx, st)
+	}
 	if refusal := fault.As(err); refusal != nil {
 		return f.refuse(ctx, &Step{Kind: policy.StepRefuse, Reason: policy.Reason(refusal.Reason), Refusal: refusal})
 	}

@@ -15,6 +15,7 @@ import (
 	"lanyard/internal/email"
 	"lanyard/internal/environment"
 	"lanyard/internal/fault"
+	"lanyard/internal/id"
 	"lanyard/internal/limit"
 	"lanyard/internal/policy"
 	"lanyard/internal/text"
@@ -58,13 +59,17 @@ func (s *Service) Authorize(ctx context.Context, browser *Browser, query url.Val
 	r.Scope = strings.Join(slices.DeleteFunc(Scopes(), func(scope string) bool { return !slices.Contains(strings.Fields(query.Get("scope")), scope) }), " ")
 	r.Narrowed = slices.ContainsFunc(strings.Fields(query.Get("scope")), func(scope string) bool { return !slices.Contains(Scopes(), scope) })
 	silent := query.Get("prompt") == "none"
+	expected, err := s.hintedUser(ctx, query.Get("id_token_hint"))
+	if err != nil {
+		return nil, err
+	}
 
 	step, err := s.beginInBrowser(ctx, browser, env.ID, func(f *flow) error {
 		f.ApplicationID, f.Request = app.ID, r
 		if err := f.aimAt(ctx, query); err != nil {
 			return err
 		}
-		err := f.recognize(ctx, query)
+		err := f.recognize(ctx, query, expected)
 		if f.Unattended = f.Suggested != ""; err != nil || !silent {
 			return err
 		}
@@ -137,12 +142,28 @@ func (f *flow) aimAt(ctx context.Context, query url.Values) error {
 	return f.aim(ctx, f.tx.Client, Start{OrganizationID: query.Get("organization"), InvitationToken: query.Get("invitation_token")})
 }
 
+// hintedUser returns the user whom an id_token_hint names, or "" without one. A hint that can't be verified, as
+// after its key was withdrawn, gives an id that nobody has.
+func (s *Service) hintedUser(ctx context.Context, idToken string) (string, error) {
+	if idToken == "" {
+		return "", nil
+	}
+	hint, err := s.Sessions.ReadHint(ctx, idToken)
+	if fault.As(err) != nil {
+		return string(id.User), nil
+	}
+	return hint.UserID, err
+}
+
 // recognize starts the flow from the browser's session, unless the request
 // asks for a newer sign-in or for someone else.
-func (f *flow) recognize(ctx context.Context, query url.Values) error {
+func (f *flow) recognize(ctx context.Context, query url.Values, expectedUserID string) error {
 	present, err := f.signedIn(ctx, f.tx.Client)
 	if err != nil {
 		return err
+	}
+	if expectedUserID != "" && present.UserID != expectedUserID { // or the app would take this user for that one
+		present = person{}
 	}
 	hint, _ := email.Parse("login_hint", query.Get("login_hint")) // a hint that is no address is no hint
 	f.LoginHint = hint.String()

@@ -5,6 +5,8 @@ import (
 
 	"lanyard/ent"
 	"lanyard/ent/connection"
+	"lanyard/ent/membership"
+	"lanyard/ent/user"
 	"lanyard/internal/credential"
 	"lanyard/internal/directory"
 	"lanyard/internal/email"
@@ -35,10 +37,9 @@ type Arrival struct {
 	Assertion    protocol.Assertion
 }
 
-// Federate gives a hosted flow a provider's word, for what it is worth. A
-// known subject is its user. A new one is linked to the user with its address
-// only once the mailbox is proven: by a connection whose organization has
-// verified the domain, by a provider that runs the mailbox, or by a code.
+// Federate applies a verified assertion to a hosted flow. A known subject is its user. A new one is linked to the
+// user with its email only once that is proven (by a connection whose organization has verified the domain, by a
+// provider that runs the mailbox, or by a code), and only if the provider does not know that user under another id.
 func (s *Service) Federate(ctx context.Context, h Handle, in Arrival) (*Step, error) {
 	return s.act(ctx, s.opener(h), func(f *flow) error {
 		if !f.hosted() {
@@ -57,24 +58,25 @@ func (s *Service) Federate(ctx context.Context, h Handle, in Arrival) (*Step, er
 
 func (f *flow) federate(ctx context.Context, in Arrival) error {
 	said := in.Assertion
-	arrived := link{
-		Subject: credential.Subject{Method: in.Method, ConnectionID: in.ConnectionID, Issuer: said.Issuer, Subject: said.Subject},
-		Proof:   policy.Proof{Method: in.Method, At: f.tx.Now, ConnectionID: in.ConnectionID},
-		Groups:  said.Groups,
-		By:      socialNames[in.Method],
+	var via *ent.Connection
+	if in.Method == policy.SSO {
+		var err error
+		if via, err = f.enabledConnection(ctx, f.tx.Client, in.ConnectionID); err != nil {
+			return err
+		}
 	}
-	known, err := arrived.Subject.Identity(ctx, f.tx.Client, f.env.ID)
+	asserted, unusable := email.Parse("email", said.Email)
+	arrived, address := f.linkOf(in, asserted), asserted.String()
+	known, err := f.findIdentity(ctx, in, via, arrived)
 	if err != nil {
 		return err
 	}
-	asserted, unusable := email.Parse("email", said.Email)
-	address := asserted.String()
 	if known != nil {
-		u, err := f.tx.User.Get(ctx, known.UserID)
+		u, err := f.followEmail(ctx, in, via, known, asserted)
 		if err != nil {
 			return err
 		}
-		address, arrived.Proof.Confirmed = u.Email, known.ConfirmedEmail == u.Email
+		address, arrived.Known, arrived.Proof.Confirmed = u.Email, true, known.ConfirmedEmail == u.Email
 	} else if unusable != nil {
 		return fault.New(fault.Forbidden, "Your provider sent no usable email address. Ask its administrator to release one.").Because(UnusableAddress)
 	}
@@ -84,21 +86,21 @@ func (f *flow) federate(ctx context.Context, in Arrival) error {
 	}
 
 	vouched, linked := said.Authoritative, known != nil
-	var via *ent.Connection
-	if in.Method == policy.SSO {
-		if via, err = f.enabledConnection(ctx, f.tx.Client, in.ConnectionID); err != nil {
-			return err
-		}
+	if via != nil {
 		vouched = owns(home, via.OrganizationID)
 		linked = linked && (vouched || arrived.Proof.Confirmed)
+		if err := sso.Note(ctx, f.tx, via, asserted.String(), sso.GroupsUnknown(via, said)); err != nil {
+			return err
+		}
 	}
 	vouched = vouched && address == asserted.String()
+	arrived.Vouched = vouched
 
 	if f.Carried != nil && f.Carried.Email == address && (vouched || linked) {
 		f.Person = *f.Carried
 	}
 	f.become(address)
-	if !vouched && !linked && via != nil {
+	if !vouched && !linked && via != nil && !directory.Released(address) {
 		if arrived.By, err = f.admitGuest(ctx, f.tx.Client, via); err != nil {
 			f.Person = person{}
 			return err
@@ -106,7 +108,7 @@ func (f *flow) federate(ctx context.Context, in Arrival) error {
 	}
 	p := &f.Person
 	if p.FirstName == nil && p.LastName == nil {
-		p.FirstName, p.LastName = providedName(said.FirstName), providedName(said.LastName)
+		p.FirstName, p.LastName = arrived.FirstName, arrived.LastName
 	}
 	if vouched || linked {
 		p.addLink(arrived)
@@ -120,18 +122,34 @@ func (f *flow) federate(ctx context.Context, in Arrival) error {
 	return nil
 }
 
-// admitGuest returns the organization's name if it has a place for the
-// person. Without one no code is mailed, so that whoever runs a provider can't
-// have strangers asked to agree.
+// linkOf returns an arrival as the flow keeps it.
+func (f *flow) linkOf(in Arrival, asserted email.Address) link {
+	said := in.Assertion
+	proof := policy.Proof{Method: in.Method, At: f.tx.Now, ConnectionID: in.ConnectionID, Until: said.SessionEndsAt}
+	if said.AuthenticatedAt.Before(f.tx.Now) {
+		proof.AuthenticatedAt = said.AuthenticatedAt
+	}
+	return link{
+		Subject: in.subject(protocol.Alias{Source: said.SubjectSource, Subject: said.Subject}), Proof: proof, By: socialNames[in.Method],
+		Email: asserted.String(), FirstName: providedName(said.FirstName), LastName: providedName(said.LastName),
+		Groups: said.Groups, GroupsWithheld: said.GroupsWithheld,
+	}
+}
+
+// admitGuest returns the organization's name if it has a place for the person. Without one no code is emailed, so
+// that whoever runs a provider can't have strangers asked to agree. The answer rests only on what the organization
+// knows, its members and invitations: the rest of an account would tell that provider who has one (enumeration).
 func (f *flow) admitGuest(ctx context.Context, client *ent.Client, via *ent.Connection) (string, error) {
+	member, err := store.Found(client.Membership.Query().Where(membership.OrganizationID(via.OrganizationID),
+		membership.StatusEQ(membership.StatusActive), membership.HasUserWith(user.EnvironmentID(f.env.ID), user.Email(f.Person.Email))).
+		WithOrganization().Only(ctx))
+	if err != nil {
+		return "", err
+	}
+	if member != nil {
+		return member.Edges.Organization.Name, nil
+	}
 	st := &standing{}
-	var err error
-	if st.user, err = directory.UserByAddress(ctx, client, f.env.ID, f.Person.Email); err != nil {
-		return "", err
-	}
-	if err := f.gatherMemberships(ctx, client, st); err != nil {
-		return "", err
-	}
 	if err := f.offerSeat(ctx, client, st, via.OrganizationID, directory.ViaSSO, via.DefaultRole, via.JitGuests); err != nil {
 		return "", err
 	}

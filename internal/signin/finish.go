@@ -7,6 +7,7 @@ import (
 	"lanyard/ent"
 	"lanyard/ent/schema"
 	"lanyard/internal/access"
+	"lanyard/internal/change"
 	"lanyard/internal/credential"
 	"lanyard/internal/directory"
 	"lanyard/internal/email"
@@ -26,6 +27,9 @@ func (f *flow) finish(ctx context.Context, st *standing, d policy.Decision, step
 		return err
 	}
 	by := actor(u)
+	if u, err = f.fillNames(ctx, st, by, u); err != nil {
+		return err
+	}
 	if err := f.commitSeats(ctx, st, by, u, d); err != nil {
 		return err
 	}
@@ -82,7 +86,7 @@ func (f *flow) commitAccount(ctx context.Context, st *standing, step *Step) (*en
 		if _, enabled := st.facts.Connections[l.Subject.ConnectionID]; !enabled && l.Subject.Method == policy.SSO {
 			continue
 		}
-		identityID, err := credential.Link(ctx, f.tx, by, u, l.Subject, "", l.Proof.Confirmed)
+		identityID, err := credential.Link(ctx, f.tx, by, u, l.Subject, l.Email, l.Proof.Confirmed)
 		if err != nil {
 			return nil, err
 		}
@@ -107,6 +111,22 @@ func (f *flow) commitAccount(ctx context.Context, st *standing, step *Step) (*en
 		step.RecoveryCodes, err = f.s.Credentials.Enroll(ctx, f.tx, by, account, *p.Enrollment)
 	}
 	return account.User, err
+}
+
+// fillNames gives a user the names that they lack and a provider sent. A guest's provider has no say in the account.
+func (f *flow) fillNames(ctx context.Context, st *standing, by access.Caller, u *ent.User) (_ *ent.User, err error) {
+	fill := func(present, sent *string) change.Of[string] {
+		return change.Of[string]{Given: present == nil && sent != nil, Value: sent}
+	}
+	for _, l := range f.Person.Links {
+		if l.Subject.Method == policy.SSO && !owns(st.home, st.facts.Connections[l.Subject.ConnectionID]) {
+			continue
+		}
+		if u, err = directory.Rename(ctx, f.tx, by, u, fill(u.FirstName, l.FirstName), fill(u.LastName, l.LastName)); err != nil {
+			return nil, err
+		}
+	}
+	return u, nil
 }
 
 // commitSeats makes the memberships that the person was about to get. A
@@ -137,7 +157,7 @@ func (f *flow) commitSeats(ctx context.Context, st *standing, by access.Caller, 
 // no mapped group they lose a role that the mapping gives, and keep any other.
 func (f *flow) followGroups(ctx context.Context, st *standing, s *seat) error {
 	for _, l := range f.Person.Links {
-		if st.facts.Connections[l.Subject.ConnectionID] != s.organization.ID {
+		if st.facts.Connections[l.Subject.ConnectionID] != s.organization.ID || l.GroupsWithheld {
 			continue
 		}
 		connection, err := f.tx.Connection.Get(ctx, l.Subject.ConnectionID)

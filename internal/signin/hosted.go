@@ -111,6 +111,9 @@ func (f *flow) signedIn(ctx context.Context, client *ent.Client) (person, error)
 	if row == nil {
 		return person{}, err
 	}
+	if row.Proofs = row.Proofs.Unexpired(f.s.DB.Now()); row.Proofs.SignedInAt().IsZero() {
+		return person{}, nil
+	}
 	return personOf(ctx, client, row)
 }
 

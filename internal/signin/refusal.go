@@ -24,6 +24,8 @@ var refusals = map[policy.Reason]struct {
 	policy.DomainRequiresSSO: {fault.Forbidden, "Your address's organization requires single sign-on. Sign in through its provider."},
 	policy.GuestsRequireSSO:  {fault.Forbidden, "This organization requires single sign-on. Sign in through its provider."},
 	policy.MailboxUnproven:   {fault.Forbidden, "Your email address is not verified. Sign in again to verify it."},
+	policy.EmailReleased:     {fault.Forbidden, "This account's email was given to someone else. Ask your administrator or the app's support for a new one."},
+	policy.IdentityConflict:  {fault.Forbidden, "This email belongs to an account that may be someone else's. An owner of your organization or the app's support must confirm who you are first."},
 	policy.UserHasMFA:        {fault.Forbidden, "Your account requires a second factor. Sign in again with it."},
 	policy.PolicyRequiresMFA: {fault.Forbidden, "This organization requires a second factor (MFA). Sign in again with one."},
 	signUpClosed:             {fault.Forbidden, "Accounts here are by invitation only. Ask an organization's admin to invite you."},

@@ -77,6 +77,12 @@ func (f *flow) gather(ctx context.Context, client *ent.Client) (*standing, error
 		return nil, err
 	}
 	st.facts.MailboxProven = (st.facts.MailboxProven || p.MailboxProven) && p.Unproven == nil
+	st.facts.EmailReleased = directory.Released(p.Email)
+	if st.user != nil && p.foundByEmailAlone() {
+		if st.facts.EmailDisputed, err = credential.EmailDisputed(ctx, client, st.user.ID); err != nil {
+			return nil, err
+		}
+	}
 	st.facts.Requested, st.facts.WithoutOrganization = f.Requested, f.WithoutOrganization
 	// The first proof of a mailbox drops credentials, so it is a change too.
 	st.facts.ChangesCredentials = p.PasswordHash != "" || st.user != nil && !st.user.EmailVerified || f.Request == nil && f.ForceLogin

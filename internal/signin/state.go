@@ -79,6 +79,15 @@ type link struct {
 	Proof   policy.Proof       `json:"proof"`
 	// Groups is nil if the provider said nothing about groups.
 	Groups []string `json:"groups"`
+	// GroupsWithheld says that the groups are unknown, which changes no role.
+	GroupsWithheld bool `json:"groupsWithheld,omitempty"`
+	// Email and the names are what the provider sent. Vouched says that it is trusted for that email.
+	Email     string  `json:"email,omitempty"`
+	FirstName *string `json:"firstName,omitempty"`
+	LastName  *string `json:"lastName,omitempty"`
+	Vouched   bool    `json:"vouched,omitempty"`
+	// Known says that the subject led to the user, and not the email.
+	Known bool `json:"known,omitempty"`
 	// By names the organization or provider, for the mail that asks for agreement.
 	By string `json:"by,omitempty"`
 }
@@ -103,6 +112,14 @@ func (p *person) addLink(l link) {
 		return earlier.Proof.Method == l.Proof.Method && earlier.Proof.ConnectionID == l.Proof.ConnectionID
 	}), l)
 	p.prove(l.Proof)
+}
+
+// foundByEmailAlone reports whether the person has shown nothing of the account's own: no session, passkey,
+// password or linked subject.
+func (p *person) foundByEmailAlone() bool {
+	ownPassword := p.Proofs.Has(policy.Password) && p.PasswordHash == ""
+	return p.SessionID == "" && !ownPassword && !p.Proofs.Has(policy.Passkey) &&
+		!slices.ContainsFunc(p.Links, func(l link) bool { return l.Known })
 }
 
 // settle squares the person with the user who has their address now, if anyone does.

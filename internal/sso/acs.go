@@ -45,7 +45,7 @@ func (s *Service) ReceiveSAML(ctx context.Context, connectionID, response, relay
 	carried := answer{Exchange: x}
 	assertion, err := s.checkResponse(ctx, x, c, response, relayState)
 	if err == nil {
-		carried.Assertion = new(c.qualify(assertion))
+		carried.Assertion = &assertion
 	} else if carried.Diagnosis = protocol.AsDiagnosis(err); carried.Diagnosis == nil {
 		return nil, err
 	}

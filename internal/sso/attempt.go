@@ -183,11 +183,15 @@ func keep(ctx context.Context, tx *store.Tx, x exchange, f finding) (*Attempt, e
 // prune drops a connection's oldest attempts. It runs outside the transaction
 // that adds one, which would otherwise conflict with every concurrent failure.
 func (s *Service) prune(ctx context.Context, connectionID string) error {
+	return dropSurplus(ctx, s.db.Client, s.db.Single, connectionID)
+}
+
+func dropSurplus(ctx context.Context, reader, writer *ent.Client, connectionID string) error {
 	own := ssoattempt.ConnectionID(connectionID)
-	surplus, err := s.db.SSOAttempt.Query().Where(own).Order(ssoattempt.ByID(sql.OrderDesc())).Offset(keptAttempts).Limit(1).IDs(ctx)
+	surplus, err := reader.SSOAttempt.Query().Where(own).Order(ssoattempt.ByID(sql.OrderDesc())).Offset(keptAttempts).Limit(1).IDs(ctx)
 	if err != nil || len(surplus) == 0 {
 		return err
 	}
-	_, err = s.db.Single.SSOAttempt.Delete().Where(own, ssoattempt.IDLTE(surplus[0])).Exec(ctx)
+	_, err = writer.SSOAttempt.Delete().Where(own, ssoattempt.IDLTE(surplus[0])).Exec(ctx)
 	return err
 }

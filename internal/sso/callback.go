@@ -53,5 +53,5 @@ func (s *Service) redeem(ctx context.Context, route exchange, c *Connection, bro
 	if err != nil {
 		return s.failed(ctx, x, err)
 	}
-	return s.arrived(ctx, x, c.qualify(assertion))
+	return s.arrived(ctx, x, assertion)
 }

@@ -3,6 +3,7 @@ package sso
 import (
 	"context"
 	"net/url"
+	"time"
 
 	"lanyard/internal/fault"
 	"lanyard/internal/policy"
@@ -186,20 +187,22 @@ func (s *Service) spend(ctx context.Context, state string) error {
 	return err
 }
 
-// qualify keeps the subjects that one attribute yields apart from another's, so
-// that after a change of mapping nobody's new subject is someone else's old one.
-// c is nil for a social provider.
-func (c *Connection) qualify(a protocol.Assertion) protocol.Assertion {
-	if c != nil && c.Mapping.Subject != "" {
-		a.Issuer += "#" + secret.Hash(c.Mapping.Subject)[:12]
-	}
-	return a
-}
-
 // arrived ends an exchange with a checked assertion, in the browser that began it.
 func (s *Service) arrived(ctx context.Context, x exchange, assertion protocol.Assertion) (*Outcome, error) {
-	if x.Test {
-		return s.finishTest(ctx, x, assertion)
+	if x.ConnectionID != "" {
+		c, err := s.load(ctx, s.db.Client, x.ConnectionID)
+		if err != nil {
+			return nil, err
+		}
+		if !c.HonorSessionNotOnOrAfter {
+			assertion.SessionEndsAt = time.Time{}
+		}
+		if err := s.vet(ctx, c, assertion); err != nil {
+			return s.failed(ctx, x, err)
+		}
+		if x.Test {
+			return s.finishTest(ctx, x, c, assertion)
+		}
 	}
 	outcome := x.outcome()
 	outcome.Assertion = &assertion

@@ -24,6 +24,9 @@ const (
 	NoSignInURL     = "no_sign_in_url"
 	UnusableAddress = "unusable_address"
 	GuestNotInvited = "guest_not_invited"
+	PersonalAccount = "personal_google_account"
+	GroupsWithheld  = "groups_withheld"
+	EmailTaken      = "email_taken"
 )
 
 const startAgain = "Start the sign-in again from the app, and finish it in the same browser."
@@ -105,6 +108,8 @@ func tell(cause string) string {
 		return "Your provider could not be reached. Try again in a moment."
 	case protocol.WrongState, WrongBrowser:
 		return "This sign-in took too long, or was started in another browser. Start again."
+	case PersonalAccount:
+		return "That is a personal Google account. Sign in with the one that your organization manages."
 	case NotEnabled:
 		return "Single sign-on is not turned on for your organization."
 	case NoSignInURL:
@@ -121,6 +126,12 @@ func refusal(reason, sent string, address email.Address) *protocol.Diagnosis {
 		return protocol.Diagnose(reason, "The address is outside the organization's verified domains, and has no invitation.").
 			Compare("an address at a verified domain, a member or an invited guest", sent).
 			Advise("If %s is yours, verify that domain. Otherwise invite the person.", address.Domain())
+	case string(policy.IdentityConflict):
+		return IdentityConflict(sent)
+	case string(policy.EmailReleased):
+		return protocol.Diagnose(reason, "The person's account gave its email to someone else, and has no other yet.").
+			Compare("a free email at a verified domain", sent).
+			Advise("Give the person a new email at the provider. Their account takes it at their next sign-in.")
 	case string(policy.NotAMember):
 		return protocol.Diagnose(reason, "The person is not an active member of the organization that they signed in to.").
 			Compare("a member, or someone who may join", sent).

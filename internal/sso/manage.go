@@ -236,7 +236,8 @@ func save(ctx context.Context, tx *store.Tx, c *Connection) (err error) {
 		if c.SamlProvider, err = json.Marshal(c.Provider); err != nil {
 			return err
 		}
-		update.SetSamlProvider(c.SamlProvider).SetSignRequests(c.SignRequests).SetSpCertificate(c.SpCertificate).SetSealedSpKey(c.SealedSpKey)
+		update.SetSamlProvider(c.SamlProvider).SetSignRequests(c.SignRequests).SetSpCertificate(c.SpCertificate).SetSealedSpKey(c.SealedSpKey).
+			SetHonorSessionNotOnOrAfter(c.HonorSessionNotOnOrAfter)
 	}
 	setOrClear(c.MetadataURL, update.SetMetadataURL, update.ClearMetadataURL)
 	setOrClear(c.MetadataFetchedAt, update.SetMetadataFetchedAt, update.ClearMetadataFetchedAt)

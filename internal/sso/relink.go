@@ -7,6 +7,7 @@ import (
 	"entgo.io/ent/dialect/sql"
 
 	"lanyard/ent/identity"
+	"lanyard/ent/identityconflict"
 	"lanyard/ent/membership"
 	"lanyard/internal/access"
 	"lanyard/internal/credential"
@@ -37,6 +38,10 @@ func (s *Service) Relink(ctx context.Context, by access.Caller, connectionID str
 		result.Until = w.Now.Add(relinkLifetime)
 		result.Identities, err = w.Identity.Update().Where(identity.ConnectionID(c.ID), ofActiveMember).SetReplaceableUntil(result.Until).Save(ctx)
 		if err != nil {
+			return err
+		}
+		// Those people now link themselves, which an open conflict would stop.
+		if _, err := w.IdentityConflict.Delete().Where(identityconflict.ConnectionID(c.ID), ofActiveMember).Exec(ctx); err != nil {
 			return err
 		}
 		return record(ctx, w.Tx, w.by, event.ConnectionRelinked, c)

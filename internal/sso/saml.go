@@ -30,6 +30,8 @@ type SAMLSettings struct {
 	Binding      *saml.Binding
 
 	SignRequests *bool
+	// HonorSessionEnd is on for a new connection. It ends sign-ins at the provider's SessionNotOnOrAfter.
+	HonorSessionEnd *bool
 }
 
 // CreateSAML makes a draft SAML connection.
@@ -47,6 +49,7 @@ func (s *Service) CreateSAML(ctx context.Context, by access.Caller, organization
 	}
 	return s.create(ctx, by, organizationID, connection.ProtocolSaml, in.Settings, func(c *Connection) error {
 		c.SpCertificate, c.SealedSpKey = key.Certificate, s.keyring.Seal(c.ID, key.PrivateKey)
+		c.HonorSessionNotOnOrAfter = true
 		return configure(c)
 	})
 }
@@ -99,6 +102,9 @@ func (s *Service) samlEdit(ctx context.Context, in SAMLSettings) (edit, error) {
 	return func(c *Connection) error {
 		if in.SignRequests != nil {
 			c.SignRequests = *in.SignRequests
+		}
+		if in.HonorSessionEnd != nil {
+			c.HonorSessionNotOnOrAfter = *in.HonorSessionEnd
 		}
 		if address.Given || described {
 			c.MetadataURL, c.MetadataFetchedAt, c.MetadataError = address.Value, nil, nil

@@ -93,11 +93,7 @@ func (s *Service) StartTest(ctx context.Context, token, browser string) (*Outcom
 	return s.depart(ctx, x, c, Departure{Browser: browser})
 }
 
-func (s *Service) finishTest(ctx context.Context, x exchange, a protocol.Assertion) (*Outcome, error) {
-	c, err := s.load(ctx, s.db.Client, x.ConnectionID)
-	if err != nil {
-		return nil, err
-	}
+func (s *Service) finishTest(ctx context.Context, x exchange, c *Connection, a protocol.Assertion) (*Outcome, error) {
 	profile := &Profile{
 		Subject: a.Subject, Email: a.Email, FirstName: a.FirstName, LastName: a.LastName,
 		Groups: a.Groups[:min(len(a.Groups), shownGroups)], Role: RoleFor(c.Connection, a.Groups), Attributes: a.Attributes,
@@ -111,7 +107,7 @@ func (s *Service) finishTest(ctx context.Context, x exchange, a protocol.Asserti
 	if err != nil {
 		return nil, err
 	}
-	return s.reportTest(ctx, x, finding{Address: profile.Email, Profile: profile})
+	return s.reportTest(ctx, x, finding{Diagnosis: GroupsUnknown(c.Connection, a), Address: profile.Email, Profile: profile})
 }
 
 func (s *Service) reportTest(ctx context.Context, x exchange, f finding) (*Outcome, error) {

@@ -66,6 +66,8 @@ var changeRules = []rule{
 	change(owners, `createOidcConnection(input: {organizationId: $organizationId, name: $name}) { __typename }`),
 	change(owners, `updateOidcConnection(input: {id: $oidcConnectionId, name: $name}) { __typename }`),
 	change(owners, `testSsoConnection(id: $oidcConnectionId) { url expiresAt }`),
+	change(owners, `relinkSsoConnection(id: $oidcConnectionId) { identities until }`),
+	change(owners, `resolveIdentityConflict(input: {id: $conflictId, resolution: DISMISS}) { id }`),
 	change(owners, `enableSsoConnection(id: $oidcConnectionId) { __typename }`),
 	change(owners, `disableSsoConnection(id: $oidcConnectionId) { __typename }`),
 	change(owners, `deleteSsoConnection(id: $spareConnectionId) { id }`),

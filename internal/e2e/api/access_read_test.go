@@ -17,6 +17,7 @@ var readRules = []rule{
 	{known, "", `{ eventTypes }`},
 	{keys, "", `{ environment { id name issuer enabledMethods openSignUp selfServeOrganizations membershipModel accessTokenSeconds
 		sessionIdleSeconds sessionMaxSeconds eventRetentionDays logoUrl color passkeyRpId createdAt defaultApplication { id }
+		refuseCommonPasswords refuseBreachedPasswords
 		applications { id name type redirectUris postLogoutRedirectUris allowedOrigins signInUrl createdAt }
 		apiKeys { id name hint createdAt } signingKeys { id algorithm activeAt expiresAt }
 		socialProviders { method clientId redirectUri issuer } } }`},
@@ -58,10 +59,15 @@ var readRules = []rule{
 		mustUseSso { count } mustEnrollMfa { count users { id } } lockedOut { count } } }`},
 
 	{owners, "", `{ ssoConnection(id: $connectionId) { ... on SamlConnection { ` + connectionFields + ` acsUrl spEntityId spMetadataUrl spCertificate
-		idpEntityId idpSsoUrl idpBinding idpCertificates { sha256Fingerprint expiresAt } idpMetadataUrl idpMetadataFetchedAt idpMetadataError signRequests } } }`},
+		idpEntityId idpSsoUrl idpBinding idpCertificates { sha256Fingerprint expiresAt } idpMetadataUrl idpMetadataFetchedAt idpMetadataError signRequests
+		honorSessionNotOnOrAfter } } }`},
 	{owners, "", `{ ssoConnection(id: $oidcConnectionId) { ... on OidcConnection { ` + connectionFields + ` redirectUri issuer clientId hasClientSecret } } }`},
 	{owners, "", `{ ssoAttempt(id: $attemptId) { id connectionId test passed email cause summary expected received fix createdAt
 		profile { subject email firstName lastName groups role domainVerified attributes } } }`},
+	{keys, "", `{ identityConflicts { totalCount } }`},
+	{owners, "identityConflicts.nodes.0", `{ identityConflicts(organizationId: $conflictedId) { nodes { id } } }`},
+	{owners | foreignKey, "", `{ identityConflicts(organizationId: $conflictedId) { totalCount ` + pageFields + `
+		nodes { id organizationId method connectionId subject email firstName lastName user { id } createdAt } } }`},
 
 	{keys, "", `{ events { ` + pageFields + ` nodes { id type actorType actorId targetId organizationId userId email ipAddress reason data createdAt } } }`},
 	{admins, "events.nodes.0", `{ events(organizationId: $organizationId) { nodes { id } } }`},

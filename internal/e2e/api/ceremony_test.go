@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"golang.org/x/oauth2"
@@ -24,8 +25,8 @@ func (w *world) newOIDCConnection() string {
 }
 
 // browserOf returns a browser in which Acme's provider vouches for an address.
-func (w *world) browserOf(address string) *browser.Browser {
-	w.provider().Expect(w.t, peer.OIDCAnswer{User: peer.User{ID: w.unique(), Email: address}})
+func (w *world) browserOf(subject, address string) *browser.Browser {
+	w.provider().Expect(w.t, peer.OIDCAnswer{User: peer.User{ID: subject, Email: address}})
 	return browser.New(w.t, w.env.Server.URL, strings.TrimSuffix(w.provider().Issuer, "/"))
 }
 
@@ -33,24 +34,39 @@ func (w *world) browserOf(address string) *browser.Browser {
 func (w *world) testSignIn() string {
 	connectionID := w.text("oidcConnectionId")
 	link := w.env.Admin.MutateID("testSsoConnection", connectionID, "url").OK().String("testSsoConnection.url")
-	w.browserOf(w.env.Email("tester")).Get(link)
+	w.browserOf("tester", w.env.Email("tester")).Get(link)
 	return w.env.Admin.Must(`query($id: ID!) { ssoConnection(id: $id) { attempts { nodes { id } } } }`, vars{"id": connectionID}).
 		String("ssoConnection.attempts.nodes.0.id")
 }
 
-// signInAsGuest takes a member through Acme's provider and the mailed code, and returns the access token.
+const guestCallback, guestVerifier = "http://127.0.0.1:1/callback", "the-code-verifier-of-every-guest-0123456789-0123456789"
+
+// arriveAsGuest takes a member through Acme's provider and the emailed code.
+func (w *world) arriveAsGuest(subject string, user harness.User) *browser.Page {
+	env := w.env
+	env.Admin.Mutate("updateApplication", vars{"id": env.ClientID, "redirectUris": []string{guestCallback}}, "__typename").OK()
+	return w.browserOf(subject, user.Email).Get("/auth/authorize?"+url.Values{
+		"response_type": {"code"}, "client_id": {env.ClientID}, "redirect_uri": {guestCallback}, "connection": {w.text("enabledConnectionId")},
+		"code_challenge": {oauth2.S256ChallengeFromVerifier(guestVerifier)}, "code_challenge_method": {"S256"},
+	}.Encode()).Press("Continue", "code", env.Code(user.Email))
+}
+
+// signInAsGuest is arriveAsGuest, and returns the access token.
 func (w *world) signInAsGuest(user harness.User) string {
-	const callback = "http://127.0.0.1:1/callback"
-	env, verifier := w.env, oauth2.GenerateVerifier()
-	env.Admin.Mutate("updateApplication", vars{"id": env.ClientID, "redirectUris": []string{callback}}, "__typename").OK()
-	back := w.browserOf(user.Email).Get("/auth/authorize?"+url.Values{
-		"response_type": {"code"}, "client_id": {env.ClientID}, "redirect_uri": {callback}, "connection": {w.text("enabledConnectionId")},
-		"code_challenge": {oauth2.S256ChallengeFromVerifier(verifier)}, "code_challenge_method": {"S256"},
-	}.Encode()).Press("Continue", "code", env.Code(user.Email)).Arrived(callback)
-	return env.Anon.PostForm("/auth/token", url.Values{
-		"grant_type": {"authorization_code"}, "client_id": {env.ClientID}, "redirect_uri": {callback},
-		"code": {back.Get("code")}, "code_verifier": {verifier},
+	return w.env.Anon.PostForm("/auth/token", url.Values{
+		"grant_type": {"authorization_code"}, "client_id": {w.env.ClientID}, "redirect_uri": {guestCallback},
+		"code": {w.arriveAsGuest(user.ID, user).Arrived(guestCallback).Get("code")}, "code_verifier": {guestVerifier},
 	}).Expect(http.StatusOK).String("access_token")
+}
+
+// identityConflict returns the id of a new conflict in Acme.
+func (w *world) identityConflict() string {
+	guest := w.env.CreateUser(w.unique(), vars{"password": nil})
+	w.env.CreateMembership(w.text("organizationId"), guest, "member")
+	w.arriveAsGuest(w.unique(), guest)
+	w.arriveAsGuest(w.unique(), guest)
+	ids := w.env.Admin.Must(`{ identityConflicts(first: 100) { nodes { id } } }`).Strings("identityConflicts.nodes.*.id")
+	return ids[len(ids)-1]
 }
 
 // confinedMember belongs to Globex too, which their session must not show.
@@ -63,11 +79,14 @@ func (w *world) confinedMember() *harness.Client {
 	return w.env.As(token)
 }
 
-// linkIdentity returns the id of a new link between a member and Acme's provider.
+// linkIdentity returns the id of the link between a member and Acme's provider, and makes one if there is none.
 func (w *world) linkIdentity(user harness.User) string {
+	identities := w.env.Admin.Must(`query($id: ID!) { user(id: $id) { identities { id method } } }`, vars{"id": user.ID}).At("user.identities")
+	if at := slices.Index(identities.Strings("*.method"), "SSO"); at >= 0 {
+		return identities.Strings("*.id")[at]
+	}
 	w.signInAsGuest(user)
-	ids := w.env.Admin.Must(`query($id: ID!) { user(id: $id) { identities { id } } }`, vars{"id": user.ID}).Strings("user.identities.*.id")
-	return ids[len(ids)-1]
+	return w.linkIdentity(user)
 }
 
 // registerPasskey returns the id of a new passkey.

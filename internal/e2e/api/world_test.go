@@ -118,6 +118,10 @@ func (w *world) lasting(name string) func() any {
 			return id
 		},
 		"inTwoId": func() any { return w.user("inTwo").ID },
+		"conflictedId": func() any {
+			w.identityConflict()
+			return w.get("organizationId")
+		},
 		"deliveredToId": func() any {
 			w.get("deliveryId")
 			return w.get("webhookId")
@@ -191,6 +195,7 @@ func (w *world) fleeting(name string) func() any {
 		},
 		"refreshToken": func() any { return env.SignIn(w.member("jane").User, w.text("organizationId")).RefreshToken },
 		"passkeyId":    func() any { return w.registerPasskey(w.member("bob").Client) },
+		"conflictId":   func() any { return w.identityConflict() },
 		"identityId":   func() any { return w.linkIdentity(w.member("bob").User) },
 
 		"magicLink": func() any { return env.Begin("signInWithMagicLink", vars{"email": w.get("freeEmail")}) },

@@ -5,8 +5,11 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	gooidc "github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
@@ -75,12 +78,29 @@ func affirmed(claims protocol.Attributes, name string) bool {
 	return strings.EqualFold(value, "true") || value == "1"
 }
 
+// timeClaim reads seconds since 1970, held within the years that JSON can store. It is zero if the claim is no number.
+func timeClaim(claims protocol.Attributes, name string) time.Time {
+	const year9999 = 253_370_764_800
+	seconds, err := strconv.ParseFloat(claim(claims, name), 64)
+	if err != nil || math.IsNaN(seconds) {
+		return time.Time{}
+	}
+	return time.Unix(int64(min(max(seconds, 0), year9999)), 0).UTC()
+}
+
+// groupsWithheld reports whether the claims point to the groups instead of listing them: as an aggregated or
+// distributed claim, which is how Entra sends more than 200, or by its hasgroups.
+func groupsWithheld(claims protocol.Attributes, name string) bool {
+	return claim(claims, "_claim_names."+name) != "" || name == "groups" && affirmed(claims, "hasgroups")
+}
+
 // addUserinfo fills in what the ID token left out. Many providers keep the
 // address, names or groups for the userinfo endpoint alone.
 func (c *Client) addUserinfo(ctx context.Context, p *provider, cfg Config, tokens *oauth2.Token, claims protocol.Attributes) error {
 	names := cfg.names()
 	lacks := func(under []string) bool { return claims.First(under, nil) == "" }
-	needed := lacks(names.Email) || lacks(names.Subject) || ((cfg.WantGroups || cfg.Mapping.Groups != "") && lacks(names.Groups))
+	needsGroups := (cfg.WantGroups || cfg.Mapping.Groups != "") && !groupsWithheld(claims, names.Groups[0])
+	needed := lacks(names.Email) || lacks(names.Subject) || needsGroups && lacks(names.Groups)
 	wanted := cfg.Preset == "" && (lacks(names.FirstName) || lacks(names.Groups))
 	if p.UserInfoURL == "" || (!needed && !wanted) {
 		return nil

@@ -22,7 +22,9 @@ const (
 )
 
 const (
-	googleIssuer    = "https://accounts.google.com"
+	// GoogleIssuer is Google's issuer, for personal and Workspace accounts alike.
+	GoogleIssuer = "https://accounts.google.com"
+
 	microsoftIssuer = "https://login.microsoftonline.com/common/v2.0"
 	anyTenant       = "{tenantid}"
 )
@@ -44,7 +46,7 @@ type Config struct {
 func (c Config) issuer() string {
 	switch c.Preset {
 	case Google:
-		return cmp.Or(c.Issuer, googleIssuer)
+		return cmp.Or(c.Issuer, GoogleIssuer)
 	case Microsoft:
 		return cmp.Or(c.Issuer, microsoftIssuer)
 	}

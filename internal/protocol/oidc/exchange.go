@@ -18,6 +18,9 @@ import (
 
 const startAgain = "Start the sign-in again, and finish it in the same browser."
 
+// forcedMaxAge is in seconds. It is not 0, which a sign-in that has just ended at the provider already exceeds.
+const forcedMaxAge = "60"
+
 // Options shape one request.
 type Options struct {
 	// State comes back with the callback. It must be unguessable; if empty, one is made.
@@ -54,6 +57,9 @@ func (c *Client) Start(ctx context.Context, cfg Config, opts Options) (string, P
 			prompt = "select_account" // Google documents no prompt=login.
 		}
 		params = append(params, oauth2.SetAuthURLParam("prompt", prompt))
+		if cfg.Preset != Google { // it obliges the provider to send auth_time, which shows whether it complied
+			params = append(params, oauth2.SetAuthURLParam("max_age", forcedMaxAge))
+		}
 	}
 	return p.oauth(cfg).AuthCodeURL(pending.State, params...), pending, nil
 }

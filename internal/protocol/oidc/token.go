@@ -40,6 +40,8 @@ func (c *Client) assert(ctx context.Context, p *provider, cfg Config, pending Pe
 	}
 	// Decided before userinfo is mixed in: only the signed token can vouch for a mailbox.
 	authoritative, vouched := cfg.authoritative(claims), claim(claims, "email")
+	authenticatedAt := timeClaim(claims, "auth_time")
+	hostedDomain := claim(claims, "hd")
 	if err := c.addUserinfo(ctx, p, cfg, tokens, claims); err != nil {
 		return protocol.Assertion{}, err
 	}
@@ -55,6 +57,12 @@ func (c *Client) assert(ctx context.Context, p *provider, cfg Config, pending Pe
 			Advise(`Mark the address as verified at the provider. If only admins can set addresses there, map the email to the claim "email" in this connection, which trusts it as it is.`)
 	}
 	assertion.Authoritative = authoritative && assertion.Email == vouched
+	assertion.AuthenticatedAt, assertion.HostedDomain = authenticatedAt, hostedDomain
+	assertion.GroupsWithheld = assertion.Groups == nil && groupsWithheld(claims, cfg.names().Groups[0])
+	if cfg.Preset == "" {
+		assertion.SubjectSource = cfg.Mapping.Subject
+		assertion.AddAlias("", token.Subject)
+	}
 	return assertion, nil
 }
 
@@ -96,8 +104,8 @@ func checkToken(cfg Config, pending Pending, token *gooidc.IDToken, claims proto
 	audience, party := strings.Join(token.Audience, ", "), claim(claims, "azp")
 	valid := "valid at " + now.UTC().Format(time.RFC3339)
 	start := token.IssuedAt
-	if seconds, err := strconv.ParseFloat(claim(claims, "nbf"), 64); err == nil {
-		start = time.Unix(int64(seconds), 0)
+	if notBefore := timeClaim(claims, "nbf"); !notBefore.IsZero() {
+		start = notBefore
 	}
 	switch {
 	case cfg.ClientID == "" || !slices.Contains(token.Audience, cfg.ClientID):

@@ -1,6 +1,7 @@
 package saml
 
 import (
+	"slices"
 	"strings"
 
 	crewjam "github.com/crewjam/saml"
@@ -14,22 +15,29 @@ const (
 
 	xmlsoap   = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/"
 	microsoft = "http://schemas.microsoft.com/ws/2008/06/identity/claims/"
+
+	// groupsLink is what Entra sends in place of the groups of someone who is in more than 150.
+	groupsLink = "http://schemas.microsoft.com/claims/groups.link"
 )
+
+// stableIDs hold an id that is never renamed or reused. One of them is preferred to the NameID, which is often
+// a login name: Entra's default is the user principal name.
+var stableIDs = []string{
+	"urn:oasis:names:tc:SAML:attribute:subject-id",
+	"urn:oasis:names:tc:SAML:attribute:pairwise-id",
+	"http://schemas.microsoft.com/identity/claims/objectidentifier",
+	microsoft + "primarysid",
+	"urn:oid:1.3.6.1.4.1.5923.1.1.1.13", "eduPersonUniqueId",
+	"urn:oid:1.3.6.1.4.1.5923.1.1.1.10", "eduPersonTargetedID",
+}
 
 // usual holds the short names that admins type into Okta, Google and OneLogin,
 // the URIs of Entra and ADFS, and the OIDs of Shibboleth.
 var usual = protocol.Names{
-	Subject: []string{
-		nameID,
-		"urn:oasis:names:tc:SAML:attribute:subject-id",
-		"urn:oasis:names:tc:SAML:attribute:pairwise-id",
-		"http://schemas.microsoft.com/identity/claims/objectidentifier",
-		microsoft + "primarysid",
-		"urn:oid:1.3.6.1.4.1.5923.1.1.1.13", "eduPersonUniqueId",
-		"urn:oid:1.3.6.1.4.1.5923.1.1.1.10", "eduPersonTargetedID",
+	Subject: slices.Concat([]string{nameID}, stableIDs, []string{
 		"urn:oid:1.3.6.1.4.1.5923.1.1.1.6", "eduPersonPrincipalName",
 		"urn:oid:0.9.2342.19200300.100.1.1", "uid",
-	},
+	}),
 	Email: []string{
 		"email", "Email", "mail", "emailAddress", "EmailAddress", "emailaddress", "email_address", "primaryEmail", "User.email",
 		xmlsoap + "emailaddress", "http://schemas.xmlsoap.org/claims/EmailAddress",
@@ -60,13 +68,44 @@ func (c Connection) read(assertion *crewjam.Assertion) (protocol.Assertion, erro
 	if id != nil && !transient && strings.TrimSpace(id.Value) != "" {
 		arrived[nameID] = []string{strings.TrimSpace(id.Value)}
 	}
-	names := usual.With(c.Mapping)
+	value := func(names ...string) string { return arrived.First(names, nil) }
+	mapping := c.Mapping
+	if at := slices.IndexFunc(stableIDs, func(name string) bool { return value(name) != "" }); at >= 0 && mapping.Subject == "" {
+		mapping.Subject = stableIDs[at]
+	}
+	names := usual.With(mapping)
 	if transient && names.Subject[0] == nameID && arrived.First(names.Subject, nil) == "" {
 		return protocol.Assertion{}, protocol.Diagnose(protocol.TransientSubject, "The provider identifies the person by a value that changes at every sign-in.").
 			Compare(string(crewjam.PersistentNameIDFormat), id.Format).
 			Advise("The NameID format is transient; set it to persistent or emailAddress, or name an attribute that never changes as the subject in the connection's mapping.")
 	}
-	return arrived.Assert(c.Provider.EntityID, names)
+	said, err := arrived.Assert(c.Provider.EntityID, names)
+	if err != nil {
+		return said, err
+	}
+	said.SubjectSource = mapping.Subject
+	for _, name := range stableIDs {
+		said.AddAlias(name, value(name))
+	}
+	said.AddAlias("", value(usual.Subject...))
+	// Without a mapping, Entra's app roles would be taken for the groups that it left out.
+	if _, pointer := arrived[groupsLink]; pointer && (said.Groups == nil || mapping.Groups == "" && value(microsoft+"groups") == "") {
+		said.Groups, said.GroupsWithheld = nil, true
+	}
+	readTimes(&said, assertion.AuthnStatements)
+	return said, nil
+}
+
+// readTimes takes the latest authentication and the earliest end of a session.
+func readTimes(said *protocol.Assertion, statements []crewjam.AuthnStatement) {
+	for _, statement := range statements {
+		if statement.AuthnInstant.After(said.AuthenticatedAt) {
+			said.AuthenticatedAt = statement.AuthnInstant
+		}
+		if end := statement.SessionNotOnOrAfter; end != nil && (said.SessionEndsAt.IsZero() || end.Before(said.SessionEndsAt)) {
+			said.SessionEndsAt = *end
+		}
+	}
 }
 
 func attributes(assertion *crewjam.Assertion) protocol.Attributes {
