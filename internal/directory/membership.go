@@ -172,11 +172,11 @@ func keepOwnersWithout(ctx context.Context, tx *store.Tx, userID string) error {
 // row has its user loaded.
 func shutOut(ctx context.Context, tx *store.Tx, by access.Caller, row *ent.Membership) error {
 	member := row.Edges.User
-	if _, err := tx.Removal.Delete().Where(removal.UserID(member.ID), removal.OrganizationID(row.OrganizationID)).Exec(ctx); err != nil {
-		return err
+	renewed, err := tx.Removal.Update().Where(removal.UserID(member.ID), removal.OrganizationID(row.OrganizationID)).SetEmail(member.Email).Save(ctx)
+	if err == nil && renewed == 0 {
+		err = tx.Removal.Create().SetEnvironmentID(row.EnvironmentID).SetCreatedAt(tx.Now).
+			SetOrganizationID(row.OrganizationID).SetUserID(member.ID).SetEmail(member.Email).Exec(ctx)
 	}
-	err := tx.Removal.Create().SetEnvironmentID(row.EnvironmentID).SetCreatedAt(tx.Now).
-		SetOrganizationID(row.OrganizationID).SetUserID(member.ID).SetEmail(member.Email).Exec(ctx)
 	if err != nil {
 		return err
 	}

@@ -53,9 +53,13 @@ func LinkCaller(ctx context.Context, client *ent.Client, env *environment.Snapsh
 // OwnerAddresses returns the addresses of an organization's active members
 // whose role manages owners. It checks no caller.
 func OwnerAddresses(ctx context.Context, client *ent.Client, env *environment.Snapshot, organizationID string) ([]string, error) {
+	return emailsWithPermission(ctx, client, env, organizationID, access.ManageOwners)
+}
+
+func emailsWithPermission(ctx context.Context, client *ent.Client, env *environment.Snapshot, organizationID, permission string) ([]string, error) {
 	var roles []string
 	for role, permissions := range env.Roles {
-		if slices.Contains(permissions, access.ManageOwners) {
+		if slices.Contains(permissions, permission) {
 			roles = append(roles, role)
 		}
 	}

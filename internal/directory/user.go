@@ -176,4 +176,3 @@ func setSuspended(ctx context.Context, tx *store.Tx, by access.Caller, row *ent.
 	}
 	return row, event.Record(ctx, tx, by, userEvent(what, row))
 }
-

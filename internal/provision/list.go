@@ -37,8 +37,11 @@ var (
 		"externalid":  func(v string) condition { return scimuser.ExternalID(v) },
 		"displayname": func(v string) condition { return scimuser.DisplayNameKey(displayKey(v)) },
 		"emails": func(v string) condition {
-			address, _ := email.Parse("", v) // what is no address becomes "", which nobody has
-			return scimuser.Email(address.String())
+			address, _ := email.Parse("", v)
+			if address.IsZero() {
+				return func(s *sql.Selector) { s.Where(sql.False()) }
+			}
+			return scimuser.Or(scimuser.And(scimuser.Email(address.String()), scimuser.ListedEmailIsNil()), scimuser.ListedEmail(address.String()))
 		},
 	}
 	groupMatches = map[string]func(string) condition{

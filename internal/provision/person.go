@@ -2,9 +2,11 @@ package provision
 
 import (
 	"context"
+	"errors"
 
 	"lanyard/ent"
-	"lanyard/ent/scimtoken"
+	"lanyard/ent/membership"
+	"lanyard/ent/scimuser"
 	"lanyard/internal/access"
 	"lanyard/internal/change"
 	"lanyard/internal/credential"
@@ -47,7 +49,7 @@ func (w work) find(ctx context.Context, userID *string, address string) (p perso
 			p.membership = rows[0]
 		}
 	}
-	p.managed, err = directory.HasVerified(ctx, w.tx.Client, w.by.EnvironmentID, w.by.OrganizationID, address)
+	p.managed, err = directory.HasVerified(ctx, w.tx.Client, w.by.EnvironmentID, w.by.OrganizationID, directory.AtFormerDomain(address))
 	return p, err
 }
 
@@ -66,7 +68,7 @@ func (u userWork) apply(ctx context.Context, before *ent.SCIMUser, p Profile, ad
 	if err != nil {
 		return nil, err
 	}
-	if who.user == nil && who.managed {
+	if who.user == nil && who.managed && address.String() == p.Email {
 		who.user, err = directory.InsertUser(ctx, u.tx, u.by, directory.UserRecord{
 			Email: address, EmailVerified: true, FirstName: name(p.FirstName).Value, LastName: name(p.LastName).Value,
 		})
@@ -75,7 +77,10 @@ func (u userWork) apply(ctx context.Context, before *ent.SCIMUser, p Profile, ad
 		}
 	}
 	if !p.Active {
-		return u.dismiss(ctx, userID, p.Email, false)
+		if before == nil {
+			before = &ent.SCIMUser{Email: p.Email, ExternalID: p.ExternalID, Active: true}
+		}
+		return u.dismiss(ctx, before, false)
 	}
 
 	// Only a change lets someone in: an admin's removal survives the directory's routine updates.
@@ -117,7 +122,12 @@ func (u userWork) edit(ctx context.Context, who person, p Profile, address email
 	if !who.managed {
 		return user, nil
 	}
-	if !user.EmailVerified { // with no proof, so that nothing that a stranger planted survives
+	if moved {
+		if err := errors.Join(u.requireReach(ctx, who), u.requireInvitationInReach(ctx, p.Email)); err != nil {
+			return nil, err
+		}
+	}
+	if !user.EmailVerified && !directory.Released(user.Email) { // with no proof, so that nothing that a stranger planted survives
 		if user, err = credential.ProveMailbox(ctx, u.tx, u.by, user, nil, nil); err != nil {
 			return nil, err
 		}
@@ -147,9 +157,9 @@ func (u userWork) join(ctx context.Context, before *ent.SCIMUser, who person) er
 		present = who.membership.Role
 	}
 	if u.beyondLink(present) {
-		if byLink, err := u.linkTokens().Where(scimtoken.ID(u.by.ID)).Exist(ctx); err != nil {
+		if may, err := u.mayGrant(ctx, present); err != nil {
 			return err
-		} else if byLink {
+		} else if !may {
 			present = access.Member
 		}
 	}
@@ -186,16 +196,49 @@ func (u userWork) roleOnEntry(ctx context.Context, before *ent.SCIMUser, present
 
 // dismiss shuts out whoever a record stands for, and returns their id if the
 // organization may know it.
-func (w work) dismiss(ctx context.Context, userID *string, address string, remove bool) (*string, error) {
-	if err := directory.Withdraw(ctx, w.tx, w.by, address); err != nil {
+func (u userWork) dismiss(ctx context.Context, record *ent.SCIMUser, remove bool) (*string, error) {
+	if err := directory.Withdraw(ctx, u.tx, u.by, record.Email); err != nil {
 		return nil, err
 	}
-	who, err := w.find(ctx, userID, address)
+	who, err := u.find(ctx, record.UserID, record.Email)
 	if err != nil || who.user == nil {
 		return nil, err
 	}
+	userID := record.UserID
 	if who.reachable() {
 		userID = &who.user.ID
 	}
-	return userID, directory.Dismiss(ctx, w.tx, w.by, who.user, remove)
+	if err := u.shutOut(ctx, who, remove); err != nil || !record.Active {
+		return userID, err
+	}
+	if who.user.Email != record.Email {
+		if err := u.dismissUnlisted(ctx, record.Email, remove); err != nil {
+			return nil, err
+		}
+	}
+	return userID, u.rememberLeaver(ctx, who.user.ID, record.ExternalID)
+}
+
+// dismissUnlisted shuts out an account that has a record's managed email, and no record of its own. The directory
+// may mean either account, and a leaver must lose access.
+func (u userWork) dismissUnlisted(ctx context.Context, address string, remove bool) error {
+	who, err := u.find(ctx, nil, address)
+	if err != nil || who.membership == nil || !who.managed {
+		return err
+	}
+	listed, err := u.tx.SCIMUser.Query().Where(scimuser.UserID(who.user.ID), scimuser.OrganizationID(u.by.OrganizationID)).Exist(ctx)
+	if listed || err != nil {
+		return err
+	}
+	return u.shutOut(ctx, who, remove)
+}
+
+func (u userWork) shutOut(ctx context.Context, who person, remove bool) error {
+	if err := directory.Dismiss(ctx, u.tx, u.by, who.user, remove); err != nil {
+		return err
+	}
+	if m := who.membership; m == nil || m.Status != membership.StatusActive || !u.beyondLink(m.Role) {
+		return nil
+	}
+	return u.s.directory.ReportDeprovisionedOwner(ctx, u.tx, u.by, u.env, who.user)
 }

@@ -49,7 +49,7 @@ func (s *Service) CreateToken(ctx context.Context, by access.Caller, organizatio
 			return err
 		}
 		row, err = w.tx.SCIMToken.Create().SetEnvironmentID(w.env.ID).SetCreatedAt(w.tx.Now).SetOrganizationID(organizationID).
-			SetTokenHash(secret.Hash(token)).SetHint(token[:len(prefix)+4]).Save(ctx)
+			SetTokenHash(secret.Hash(token)).SetHint(token[:len(prefix)+4]).SetCreatorRole(w.by.Role).Save(ctx)
 		if err != nil {
 			return err
 		}

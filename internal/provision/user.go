@@ -7,9 +7,9 @@ import (
 	"reflect"
 
 	"lanyard/ent"
-	"lanyard/ent/predicate"
 	"lanyard/ent/scimuser"
 	"lanyard/internal/access"
+	"lanyard/internal/directory"
 	"lanyard/internal/email"
 	"lanyard/internal/event"
 	"lanyard/internal/fault"
@@ -57,7 +57,7 @@ func (s *Service) DeleteUser(ctx context.Context, by access.Caller, recordID str
 		if err != nil {
 			return err
 		}
-		if row.UserID, err = w.dismiss(ctx, row.UserID, row.Email, true); err != nil {
+		if row.UserID, err = (userWork{work: w, s: s}).dismiss(ctx, row, true); err != nil {
 			return err
 		}
 		if err := w.tx.SCIMUser.DeleteOneID(row.ID).Exec(ctx); err != nil {
@@ -124,20 +124,23 @@ func (u userWork) save(ctx context.Context, before *ent.SCIMUser, p Profile) (*e
 	if err != nil {
 		return nil, err
 	}
-	// Directories mangle the address of someone who has left. That must neither
-	// reach their account nor make their deactivation fail.
-	if before != nil && !p.Active {
-		p.Email = before.Email
-	}
 	address, err := email.Parse("emails", p.Email)
-	if err != nil {
+	listed := address.String()
+	switch {
+	case before != nil && !p.Active:
+		// Directories mangle the email of someone who has left. That must neither
+		// reach their account nor make their deactivation fail.
+		p.Email = before.Email
+	case err != nil:
 		return nil, fault.Invalid("emails", "Send the person's email address in emails, or as userName.")
+	default:
+		p.Email = listed
 	}
-	p.Email = address.String()
-	if err := u.refuseTaken(ctx, before, p); err != nil {
+	claimant, err := u.claim(ctx, before, p)
+	if err != nil {
 		return nil, err
 	}
-	userID, err := u.apply(ctx, before, p, address)
+	userID, err := u.apply(ctx, claimant, p, address)
 	if err != nil {
 		return nil, err
 	}
@@ -165,6 +168,11 @@ func (u userWork) save(ctx context.Context, before *ent.SCIMUser, p Profile) (*e
 		if userID == nil {
 			update.ClearUserID()
 		}
+		if listed == p.Email {
+			update.ClearListedEmail()
+		} else {
+			update.SetListedEmail(listed)
+		}
 		fill(update.Mutation())
 		row, err = update.Save(ctx)
 	}
@@ -174,23 +182,27 @@ func (u userWork) save(ctx context.Context, before *ent.SCIMUser, p Profile) (*e
 	return row, event.Record(ctx, u.tx, u.by, userEvent(what, row))
 }
 
-func (u userWork) refuseTaken(ctx context.Context, before *ent.SCIMUser, p Profile) error {
-	refuse := func(what string, same predicate.SCIMUser) error {
-		taken, err := u.tx.SCIMUser.Query().Where(scimuser.OrganizationID(u.by.OrganizationID), same).Exist(ctx)
-		if taken {
-			return fault.New(fault.Conflict, "Another user of this directory has that %s. Update that user instead.", what)
-		}
-		return err
-	}
+// claim gets a profile its userName and its email, or refuses it. It returns before as takeFromAccount does.
+func (u userWork) claim(ctx context.Context, before *ent.SCIMUser, p Profile) (*ent.SCIMUser, error) {
 	if key := keyOf(p.UserName); before == nil || key != before.UserNameKey {
-		if err := refuse("userName", scimuser.UserNameKey(key)); err != nil {
-			return err
+		if used, err := u.tx.SCIMUser.Query().Where(scimuser.OrganizationID(u.by.OrganizationID), scimuser.UserNameKey(key)).Exist(ctx); err != nil {
+			return nil, err
+		} else if used {
+			return nil, taken("userName")
 		}
 	}
-	if before == nil || p.Email != before.Email {
-		return refuse("address", scimuser.Email(p.Email))
+	newEmail := before == nil || p.Email != before.Email
+	if !newEmail && (before.Active || !p.Active) {
+		return before, nil
 	}
-	return nil
+	managed, err := directory.HasVerified(ctx, u.tx.Client, u.by.EnvironmentID, u.by.OrganizationID, p.Email)
+	if err == nil && newEmail {
+		err = u.takeFromRecord(ctx, p.Email, managed)
+	}
+	if err != nil || !managed {
+		return before, err
+	}
+	return u.takeFromAccount(ctx, before, p)
 }
 
 // check returns the attributes as they are stored.
@@ -246,6 +258,9 @@ func displayKey(name string) string { return keyOf(text.Clip(name, limit.Externa
 func userEvent(what event.Type, row *ent.SCIMUser) event.Event {
 	e := event.Event{Type: what, TargetID: row.ID, OrganizationID: row.OrganizationID, Email: row.Email,
 		Data: map[string]any{"active": row.Active, "external_id": row.ExternalID}}
+	if row.Email == row.ID { // it has given its email up
+		e.Email = ""
+	}
 	if row.UserID != nil {
 		e.UserID = *row.UserID
 	}
