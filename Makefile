@@ -8,9 +8,10 @@ GOLANGCI_LINT ?= .build/golangci-lint
 WITH_POSTGRES := go run ./internal/testkit/withpostgres
 PACKAGES ?= ./...
 TIMEOUT ?= 30m
+FUZZTIME ?= 30s
 VERSION ?= $(shell git describe --tags --always --dirty 2> /dev/null)
 
-.PHONY: help run build test test-long bench dist lint generate migration check-generated playground
+.PHONY: help run build test test-long fuzz bench dist lint generate migration check-generated playground
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -38,8 +39,21 @@ test: ## Run the tests and name what was skipped; narrow with PACKAGES= and TEST
 	fi; \
 	exit $$status
 
-test-long: ## Run the long forms of the fault, model and provisioning tests
+test-long: ## Run the long forms of the fault, model and provisioning tests, then fuzz
 	LANYARD_TEST_LONG=1 $(MAKE) --no-print-directory test PACKAGES=./internal/e2e/... TIMEOUT=60m
+	$(MAKE) --no-print-directory fuzz
+
+# `go test -fuzz` would compile every dependency again, instrumented. This instruments the package under test alone.
+fuzz: ## Run each fuzz test for FUZZTIME=30s; narrow with PACKAGES=
+	@set -e; for dir in $$(go list -f '{{.Dir}}' $(PACKAGES)); do \
+		targets=$$(cat "$$dir"/*_test.go 2> /dev/null | sed -n 's/^func \(Fuzz[A-Za-z0-9_]*\)(.*/\1/p'); \
+		[ -z "$$targets" ] || go test -c -gcflags=-d=libfuzzer -o "$(BUILD)/fuzz.test" "$$dir"; \
+		for target in $$targets; do \
+			echo "== $${dir#$(CURDIR)/} $$target"; \
+			(cd "$$dir" && "$(BUILD)/fuzz.test" -test.run '^$$' -test.fuzz "^$$target\$$" \
+				-test.fuzztime $(FUZZTIME) -test.fuzzminimizetime 1s -test.fuzzcachedir "$(BUILD)/corpus"); \
+		done; \
+	done
 
 bench: build ## Measure speed and memory against their floors; narrow with BENCHFLAGS=
 	go run ./internal/bench $(BENCHFLAGS)

@@ -1,10 +1,12 @@
 package page
 
 import (
+	"strings"
 	"testing"
 
 	"lanyard/internal/fault"
 	"lanyard/internal/id"
+	"lanyard/internal/testkit/fuzz"
 )
 
 func TestACursorLeadsOnInItsOwnListOnly(t *testing.T) {
@@ -19,9 +21,7 @@ func TestACursorLeadsOnInItsOwnListOnly(t *testing.T) {
 }
 
 func FuzzCursor(f *testing.F) {
-	for _, seed := range []string{Cursor(id.User.New()), Cursor("org_usr_\x00"), Cursor("' OR 1=1"), "%%%", "="} {
-		f.Add(seed)
-	}
+	fuzz.Seed(f, Cursor(string(id.User)+strings.Repeat("0", 26)), Cursor("org_usr_\x00"), Cursor("' OR 1=1"), "%%%", "=")
 	f.Fuzz(func(t *testing.T, cursor string) {
 		after, err := Request{First: 1, After: cursor}.Start(id.User)
 		if err != nil && fault.As(err).Field != "after" || after != "" && !id.User.Matches(after) {
