@@ -20,13 +20,13 @@ func (r *Reader) csv(in *lines) (func() (Record, error), error) {
 	if err != nil {
 		return nil, err
 	}
-	places, named := make([]int, len(header)), 0
+	places, unnamed, named := make([]int, len(header)), make([]bool, len(header)), 0
 	for i, name := range header {
 		places[i] = r.column(name)
 		if first := slices.Index(places[:i], places[i]); first >= 0 && places[i] >= 0 {
 			return nil, fmt.Errorf("line %d: the columns %q and %q both mean %s: rename or remove one", in.number, trim(header[first]), trim(name), r.columns[places[i]].Name)
 		}
-		if !blank(name) {
+		if unnamed[i] = blank(name); !unnamed[i] {
 			named = i + 1
 			if places[i] < 0 {
 				r.ignore(trim(name))
@@ -47,7 +47,7 @@ func (r *Reader) csv(in *lines) (func() (Record, error), error) {
 		for i, cell := range cells[:min(len(cells), len(header))] {
 			if places[i] >= 0 && record.Err == nil {
 				record.Cells[places[i]], record.Err = readCell(r.columns[places[i]].Name, trim(cell))
-			} else if blank(header[i]) && !blank(cell) {
+			} else if unnamed[i] && !blank(cell) {
 				r.ignore(fmt.Sprintf("column %d", i+1))
 			}
 		}
@@ -69,7 +69,10 @@ func (r *Reader) findHeader(in *lines) (header []string, delimiter byte, err err
 		}
 		window = append(window, line)
 		for _, candidate := range []byte(delimiters) {
-			cells, _ := splitCells(line, candidate) // a title need not be well formed
+			cells, _, err := splitCells(nil, line, candidate)
+			if err != nil { // a title need not be well formed
+				continue
+			}
 			if known := r.knownColumns(cells); known > most {
 				header, delimiter, at, most = cells, candidate, len(window), known
 			}
@@ -112,17 +115,19 @@ func readRow(in *lines, delimiter byte) (record Record, cells []string, err erro
 			return record, nil, err
 		}
 		record.Line = in.number
-		cells, record.Err = splitCells(text, delimiter)
-		for errors.Is(record.Err, errOpenQuote) {
-			more, err := throughQuote(in, maxRecordBytes-len(text))
+		var open string
+		cells, open, record.Err = splitCells(nil, text, delimiter)
+		// Only the open cell is split again, or a row of many lines would take quadratic time.
+		for size := len(text); errors.Is(record.Err, errOpenQuote); {
+			more, err := throughQuote(in, maxRecordBytes-size)
 			if err != nil {
 				return record, nil, err
 			}
 			if more == "" {
 				break
 			}
-			text += more
-			cells, record.Err = splitCells(text, delimiter)
+			size += len(more)
+			cells, open, record.Err = splitCells(cells, open+more, delimiter)
 		}
 		// After a stray quote nobody can tell where the following rows begin.
 		if record.Err != nil && in.number > record.Line {
@@ -132,7 +137,7 @@ func readRow(in *lines, delimiter byte) (record Record, cells []string, err erro
 	return record, cells, nil
 }
 
-// throughQuote returns the lines up to one with a quote, or "" if none comes within the limit.
+// throughQuote returns the lines up to one that closes a quoted cell, or "" if none comes within the limit.
 func throughQuote(in *lines, limit int) (string, error) {
 	var text strings.Builder
 	for text.Len() < limit {
@@ -143,17 +148,18 @@ func throughQuote(in *lines, limit int) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if text.WriteString(line); strings.Contains(line, `"`) {
+		if text.WriteString(line); closingQuote(line) >= 0 {
 			return text.String(), nil
 		}
 	}
 	return "", nil
 }
 
-// splitCells splits one row. encoding/csv can't serve: it accepts a quote inside
-// a bare cell only if a stray one may also swallow the next rows, knows no CR
-// line ends, and rewrites a CRLF inside a cell.
-func splitCells(row string, delimiter byte) (cells []string, err error) {
+// splitCells appends a row's cells. With errOpenQuote it also returns the row from the open cell on.
+//
+// encoding/csv can't serve: it accepts a quote inside a bare cell only if a stray
+// one may also swallow the next rows, knows no CR line ends, and rewrites a CRLF inside a cell.
+func splitCells(cells []string, row string, delimiter byte) (_ []string, open string, err error) {
 	separator := string(rune(delimiter))
 	for more := true; more; {
 		var cell string
@@ -165,14 +171,14 @@ func splitCells(row string, delimiter byte) (cells []string, err error) {
 		}
 		end := closingQuote(rest)
 		if end < 0 {
-			return nil, errOpenQuote
+			return cells, row, errOpenQuote
 		}
 		if cell, row, more = strings.Cut(rest[end+1:], separator); !blank(cell) {
-			return nil, errAfterQuote
+			return nil, "", errAfterQuote
 		}
 		cells = append(cells, strings.ReplaceAll(rest[:end], `""`, `"`))
 	}
-	return cells, nil
+	return cells, "", nil
 }
 
 func closingQuote(s string) int {
