@@ -1,9 +1,14 @@
 package graph
 
 import (
+	"context"
 	"slices"
 
+	"github.com/99designs/gqlgen/graphql"
+
 	"lanyard/graph/model"
+	"lanyard/internal/access"
+	"lanyard/internal/directory"
 	"lanyard/internal/page"
 )
 
@@ -28,6 +33,24 @@ func load[Row, Value any](batch *model.Batch, key any, ids []string,
 		}
 		return values, nil
 	})
+}
+
+type recordKey struct {
+	name     string
+	metadata bool
+}
+
+// loadRecords is load for a field of users or organizations. It reads their metadata only if that is selected.
+func loadRecords[Row, Value any](ctx context.Context, batch *model.Batch, name string, ids []string,
+	fetch func(context.Context, access.Caller, []string) (map[string]Row, error), convert func(*model.Batch, Row) Value,
+) (map[string]Value, error) {
+	key := recordKey{name, graphql.FieldRequested(ctx, "metadata")}
+	return load(batch, key, ids, func(ids []string) (map[string]Row, error) {
+		if key.metadata {
+			return fetch(ctx, callerOf(ctx), ids)
+		}
+		return fetch(directory.WithoutMetadata(ctx), callerOf(ctx), ids)
+	}, convert)
 }
 
 // listOf makes a conversion of lists from one of rows.

@@ -65,18 +65,13 @@ func (r membershipResolver) User(ctx context.Context, m *model.Membership) (*mod
 	if m.Member != nil {
 		return m.Member, nil
 	}
-	by := callerOf(ctx)
-	all, err := load(m.Batch, "user", m.Batch.Users, func(ids []string) (map[string]*ent.User, error) {
-		return r.Directory.UsersByID(ctx, by, ids)
-	}, userFor(by))
+	all, err := loadRecords(ctx, m.Batch, "user", m.Batch.Users, r.Directory.UsersByID, userFor(callerOf(ctx)))
 	return stillThere("user", all[m.UserID], err)
 }
 
 func (r membershipResolver) Organization(ctx context.Context, m *model.Membership) (*model.Organization, error) {
-	by := callerOf(ctx)
-	all, err := load(m.Batch, "organization", m.Batch.Organizations, func(ids []string) (map[string]*ent.Organization, error) {
-		return r.Directory.OrganizationsByID(ctx, by, ids)
-	}, organizationFor(by))
+	all, err := loadRecords(ctx, m.Batch, "organization", m.Batch.Organizations,
+		r.Directory.OrganizationsByID, organizationFor(callerOf(ctx)))
 	return stillThere("organization", all[m.OrganizationID], err)
 }
 

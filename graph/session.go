@@ -31,9 +31,8 @@ func (r userResolver) Sessions(ctx context.Context, user *model.User) ([]*model.
 }
 
 func (r sessionResolver) Organization(ctx context.Context, s *model.Session) (*model.OrganizationSummary, error) {
-	all, err := load(s.Batch, "organization", s.Batch.Organizations, func(ids []string) (map[string]*ent.Organization, error) {
-		return r.Directory.OrganizationsByID(ctx, callerOf(ctx), ids)
-	}, unbatched(organizationSummaryOf))
+	all, err := loadRecords(ctx, s.Batch, "organization", s.Batch.Organizations,
+		r.Directory.OrganizationsByID, unbatched(organizationSummaryOf))
 	return all[s.OrganizationID], err
 }
 

@@ -64,10 +64,8 @@ func (r mutation) DeleteUser(ctx context.Context, id string) (*model.DeletePaylo
 }
 
 func (r userResolver) Organizations(ctx context.Context, user *model.User) ([]*model.Organization, error) {
-	by := callerOf(ctx)
-	all, err := load(user.Batch, "organizations", user.Batch.Users, func(ids []string) (map[string][]*ent.Organization, error) {
-		return r.Directory.OrganizationsOfUsers(ctx, by, ids)
-	}, listOf(organizationFor(by)))
+	all, err := loadRecords(ctx, user.Batch, "organizations", user.Batch.Users,
+		r.Directory.OrganizationsOfUsers, listOf(organizationFor(callerOf(ctx))))
 	return all[user.ID], err
 }
 

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"bytes"
 	"encoding/json"
 	"io"
 	"time"
@@ -36,4 +37,10 @@ func MarshalJSON(value json.RawMessage) graphql.Marshaler {
 }
 
 // UnmarshalJSON encodes a literal or a variable.
-func UnmarshalJSON(value any) (json.RawMessage, error) { return json.Marshal(value) }
+func UnmarshalJSON(value any) (json.RawMessage, error) {
+	var encoded bytes.Buffer
+	encoder := json.NewEncoder(&encoded)
+	encoder.SetEscapeHTML(false) // or each < would take six bytes
+	err := encoder.Encode(value)
+	return bytes.TrimSpace(encoded.Bytes()), err
+}

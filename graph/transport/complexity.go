@@ -1,6 +1,8 @@
 package transport
 
 import (
+	"cmp"
+	"encoding/json"
 	"strings"
 
 	"github.com/99designs/gqlgen/graphql"
@@ -28,22 +30,28 @@ const (
 // costlyFields do far more work than their answers show.
 var costlyFields = map[string]int{"previewAuthPolicy": 50_000, "explainSignIn": 2000}
 
-// checkComplexity bounds the size of the answer that a valid operation asks for.
+// checkComplexity refuses, before it runs, a valid operation that plainly asks for too much.
 func checkComplexity(schema *ast.Schema, operation *ast.OperationDefinition, variables map[string]any) error {
 	c := complexity{types: len(schema.Types), variables: variables}
 	c.add(operation.SelectionSet, 1)
-	return limit.QueryComplexity.Check(c.points)
+	return cmp.Or(limit.QueryComplexity.Check(c.points), limit.ArgumentBytes.Check(c.argumentBytes))
 }
 
 type complexity struct {
 	types     int
 	variables map[string]any
 	points    int
+
+	argumentBytes int
+}
+
+func (c *complexity) over() bool {
+	return c.points > limit.QueryComplexity.Max || c.argumentBytes > limit.ArgumentBytes.Max
 }
 
 func (c *complexity) add(set ast.SelectionSet, rows int) {
 	for _, selection := range set {
-		if c.points > limit.QueryComplexity.Max {
+		if c.over() {
 			return
 		}
 		switch selection := selection.(type) {
@@ -68,7 +76,7 @@ func (c *complexity) addField(field *ast.Field, rows int) {
 	var arguments map[string]any
 	if len(field.Definition.Arguments) > 0 {
 		arguments = field.ArgumentMap(c.variables)
-		c.points += size(arguments) // a variable is read again at each use
+		c.addArgument(arguments) // a variable is read again at each use
 	}
 	c.points += max(statementPoints, costlyFields[field.Name])
 	c.add(field.SelectionSet, rows*c.rowsOf(field, arguments))
@@ -94,19 +102,31 @@ func (c *complexity) rowsOf(field *ast.Field, arguments map[string]any) int {
 	return introspectionListRows
 }
 
-func size(value any) int {
-	total := 1
+// addArgument counts a value with its variables expanded. It stops at a limit, since a literal can repeat a large
+// variable thousands of times.
+func (c *complexity) addArgument(value any) {
+	if c.over() {
+		return
+	}
+	c.points++
 	switch value := value.(type) {
 	case string:
-		total += len(value) / bytesPerValue
+		c.addText(value)
+	case json.Number:
+		c.addText(string(value))
 	case []any:
 		for _, element := range value {
-			total += size(element)
+			c.addArgument(element)
 		}
 	case map[string]any:
 		for name, member := range value {
-			total += len(name)/bytesPerValue + size(member)
+			c.addText(name)
+			c.addArgument(member)
 		}
 	}
-	return total
+}
+
+func (c *complexity) addText(s string) {
+	c.points += len(s) / bytesPerValue
+	c.argumentBytes += len(s)
 }

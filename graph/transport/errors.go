@@ -41,8 +41,12 @@ func shownAs(f *fault.Error) *gqlerror.Error {
 
 func refusal(f *fault.Error) gqlerror.List { return gqlerror.List{shownAs(f)} }
 
-// present words an error that arose while an operation ran.
+// present words an error that arose while an operation ran. It drops those of one that is over its budget.
 func (h *handler) present(ctx context.Context, err error) *gqlerror.Error {
+	budget := budgetOf(ctx)
+	if budget.exceeded() != nil {
+		return nil
+	}
 	path := graphql.GetFieldContext(ctx).Path()
 	raised, _ := errors.AsType[*gqlerror.Error](err)
 	if raised != nil && len(raised.Path) > len(path) { // the path goes on into an argument
@@ -57,6 +61,9 @@ func (h *handler) present(ctx context.Context, err error) *gqlerror.Error {
 	shown.Path = path
 	if raised != nil {
 		shown.Locations = raised.Locations
+	}
+	if !budget.countError(shown) {
+		return nil
 	}
 	return shown
 }

@@ -49,10 +49,13 @@ const (
 	comparisonPoints = 5
 )
 
+// Execution looks each field up among those before it, once for each fragment around it. So many steps make a point.
+const lookupsPerPoint = 64
+
 func (s *shape) walk(sets []ast.SelectionSet, depth int, mutations bool) error {
 	merged := level{fields: map[string][]*ast.Field{}}
 	for _, set := range sets {
-		if err := s.collect(set, &merged); err != nil {
+		if err := s.collect(set, &merged, 1); err != nil {
 			return err
 		}
 	}
@@ -79,7 +82,7 @@ func (s *shape) walk(sets []ast.SelectionSet, depth int, mutations bool) error {
 	return nil
 }
 
-func (s *shape) collect(set ast.SelectionSet, into *level) error {
+func (s *shape) collect(set ast.SelectionSet, into *level, nesting int) error {
 	for _, selection := range set {
 		var err error
 		s.points += selectionPoints
@@ -87,17 +90,18 @@ func (s *shape) collect(set ast.SelectionSet, into *level) error {
 		case *ast.Field:
 			values := valuesIn(selection.Arguments, selection.Directives)
 			s.points += selectionPoints*values + comparisonPoints*len(into.fields[selection.Alias])*(1+values)
+			s.points += nesting * len(into.fields) / lookupsPerPoint
 			into.fields[selection.Alias] = append(into.fields[selection.Alias], selection)
 		case *ast.InlineFragment:
 			s.points += selectionPoints * valuesIn(nil, selection.Directives)
-			err = s.collect(selection.SelectionSet, into)
+			err = s.collect(selection.SelectionSet, into, nesting+1)
 		case *ast.FragmentSpread:
 			s.points += selectionPoints*valuesIn(nil, selection.Directives) + comparisonPoints*into.fragments
 			into.fragments++
 			if fragment := s.fragments[selection.Name]; fragment != nil && !s.open[selection.Name] {
 				s.points += selectionPoints * valuesIn(nil, fragment.Directives)
 				s.open[selection.Name] = true
-				err = s.collect(fragment.SelectionSet, into)
+				err = s.collect(fragment.SelectionSet, into, nesting+1)
 				delete(s.open, selection.Name)
 			}
 		}

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"io"
@@ -11,6 +12,7 @@ import (
 
 	"lanyard/internal/fault"
 	"lanyard/internal/limit"
+	"lanyard/internal/text"
 )
 
 const (
@@ -71,7 +73,7 @@ func readURL(r *http.Request) (*params, *malformed) {
 	values := r.URL.Query()
 	p := &params{Query: values.Get("query"), OperationName: values.Get("operationName")}
 	for name, target := range map[string]any{"variables": &p.Variables, "extensions": &p.Extensions} {
-		if text := values.Get(name); text != "" && decode(strings.NewReader(text), target) != nil {
+		if given := values.Get(name); given != "" && decode(strings.NewReader(given), target) != nil {
 			return nil, &malformed{http.StatusBadRequest, fault.Invalid(name, "Give %s as a JSON object.", name)}
 		}
 	}
@@ -84,12 +86,18 @@ func readBody(w http.ResponseWriter, r *http.Request) (*params, *malformed) {
 		return nil, &malformed{http.StatusUnsupportedMediaType, fault.New(fault.BadUserInput, "Send UTF-8 with Content-Type: application/json.")}
 	}
 	var p params
-	err := decode(http.MaxBytesReader(w, r.Body, int64(limit.GraphQLBytes.Max)), &p)
-	if err == nil {
-		return &p, nil
-	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, int64(limit.GraphQLBytes.Max)))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, &malformed{http.StatusRequestEntityTooLarge, fault.As(limit.GraphQLBytes.Exceeded())}
+	}
+	if tooMany := limit.GraphQLJSONTokens.Check(text.JSONTokens(body)); tooMany != nil {
+		return nil, &malformed{http.StatusRequestEntityTooLarge, fault.As(tooMany)}
+	}
+	if err == nil {
+		err = decode(bytes.NewReader(body), &p)
+	}
+	if err == nil {
+		return &p, nil
 	}
 	cause := fault.New(fault.BadUserInput, `Send one JSON object, like {"query": "{ viewer { id } }", "variables": {}}.`)
 	if mistyped, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {

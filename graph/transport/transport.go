@@ -4,12 +4,10 @@ package transport
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"log/slog"
 	"net/http"
 	"runtime/debug"
-	"strconv"
 
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/99designs/gqlgen/graphql/executor"
@@ -54,10 +52,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 	w.Header().Set("Content-Type", mediaType+"; charset=utf-8")
 	w.Header().Set("Cache-Control", "no-store")
-	body := encode(response)
-	w.Header().Set("Content-Length", strconv.Itoa(len(body))) // in chunks, a long answer takes one more write
-	w.WriteHeader(status)
-	_, _ = w.Write(body) // the client has gone
+	send(w, status, response)
 }
 
 func (h *handler) answer(w http.ResponseWriter, r *http.Request, mediaType string) (status int, response *graphql.Response) {
@@ -92,11 +87,24 @@ func (h *handler) answer(w http.ResponseWriter, r *http.Request, mediaType strin
 			return h.newGuard(r).around(ctx, next)
 		}
 	}
-	run, ctx := h.executor.DispatchOperation(ctx, operation)
-	if response = run(ctx); response == nil {
+	if response = h.run(ctx, operation); response == nil {
 		return fail(context.Canceled)
 	}
 	return http.StatusOK, response
+}
+
+// run executes an operation within a budget. It returns nil if the request has ended.
+func (h *handler) run(ctx context.Context, operation *graphql.OperationContext) *graphql.Response {
+	budget, release := newBudget(ctx)
+	defer release(nil)
+	operation.RootResolverMiddleware = budget.aroundRoot(operation.RootResolverMiddleware)
+	operation.ResolverMiddleware = budget.aroundField
+	respond, ctx := h.executor.DispatchOperation(budget.ctx, operation)
+	response := respond(ctx)
+	if budget.exceeded() != nil {
+		return budget.refusal()
+	}
+	return response
 }
 
 func (g Guard) around(ctx context.Context, next graphql.RootResolver) graphql.Marshaler {
@@ -127,26 +135,11 @@ func (h *handler) prepare(params *params) (*graphql.OperationContext, gqlerror.L
 	if err := checkComplexity(h.documents.schema, operation, variables); err != nil {
 		return nil, refusal(fault.As(err))
 	}
+	if name := nullCondition(operation.SelectionSet, variables); name != "" {
+		return nil, refusal(missingValue(name))
+	}
 	return &graphql.OperationContext{
 		RawQuery: params.Query, OperationName: params.OperationName, Variables: variables,
 		Doc: document, Operation: operation, RecoverFunc: recovered,
-		ResolverMiddleware: func(ctx context.Context, next graphql.Resolver) (any, error) { return next(ctx) },
 	}, nil
-}
-
-// encode leaves data out of the answer to a request that never ran, and spares
-// the data of one that did a second pass through a JSON encoder.
-func encode(response *graphql.Response) []byte {
-	body := append(make([]byte, 0, len(response.Data)+16), '{')
-	if len(response.Errors) > 0 {
-		errs, _ := json.Marshal(response.Errors) // strings, numbers and lists of them
-		body = append(append(body, `"errors":`...), errs...)
-		if response.Data != nil {
-			body = append(body, ',')
-		}
-	}
-	if response.Data != nil {
-		body = append(append(body, `"data":`...), response.Data...)
-	}
-	return append(body, '}')
 }

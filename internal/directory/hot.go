@@ -17,10 +17,12 @@ import (
 // callers are shown.
 
 const (
-	selectOrganization = `SELECT o.id, o.created_at, o.updated_at, o.name, o.external_id, o.metadata, o.members_can_invite, o.auth_policy `
+	selectOrganization = `SELECT o.id, o.created_at, o.updated_at, o.name, o.external_id, o.members_can_invite, o.auth_policy, `
 
-	organizationQuery     = selectOrganization + `FROM organization o WHERE o.id = $1 AND o.environment_id || '' = $2`
-	ownOrganizationsQuery = selectOrganization + `FROM organization_membership m JOIN organization o ON o.id = m.organization_id
+	organizationQuery = selectOrganization + `o.metadata FROM organization o WHERE o.id = $1 AND o.environment_id || '' = $2`
+	// A user sees the metadata of their token's organization alone.
+	ownOrganizationsQuery = selectOrganization + `CASE WHEN o.id = $3 THEN o.metadata END AS metadata
+FROM organization_membership m JOIN organization o ON o.id = m.organization_id
 WHERE m.organization_user_id = $1 AND m.status = 'active' AND m.environment_id = $2 ORDER BY m.id`
 
 	// The subqueries hide their values from PostgreSQL, which then keeps one
@@ -33,19 +35,19 @@ ORDER BY m.id LIMIT (SELECT CAST($4 AS integer))`
 )
 
 func (d *Directory) tokensOrganization(ctx context.Context, by access.Caller) (*ent.Organization, error) {
-	rows, err := readOrganizations(ctx, d.oneOrganization, by.OrganizationID, by.EnvironmentID)
+	rows, err := readOrganizations(ctx, d.oneOrganization, by.EnvironmentID, by.OrganizationID, by.EnvironmentID)
 	if err != nil || len(rows) == 0 {
 		return nil, err
 	}
 	return rows[0], nil
 }
 
-// readOrganizations runs a query that selects by an id and an environment.
-func readOrganizations(ctx context.Context, query *store.SharedRead, recordID, environmentID string) ([]*ent.Organization, error) {
-	return store.Rows(ctx, query, []any{recordID, environmentID}, func(scan store.Scan) (*ent.Organization, error) {
+// readOrganizations runs a query that selects organizations of one environment.
+func readOrganizations(ctx context.Context, query *store.SharedRead, environmentID string, args ...any) ([]*ent.Organization, error) {
+	return store.Rows(ctx, query, args, func(scan store.Scan) (*ent.Organization, error) {
 		o := &ent.Organization{EnvironmentID: environmentID}
 		var rules []byte
-		if err := scan(&o.ID, &o.CreatedAt, &o.UpdatedAt, &o.Name, &o.ExternalID, (*[]byte)(&o.Metadata), &o.MembersCanInvite, &rules); err != nil {
+		if err := scan(&o.ID, &o.CreatedAt, &o.UpdatedAt, &o.Name, &o.ExternalID, &o.MembersCanInvite, &rules, (*[]byte)(&o.Metadata)); err != nil {
 			return nil, err
 		}
 		return o, json.Unmarshal(rules, &o.AuthPolicy)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
+	"time"
 
 	"lanyard/ent"
 	"lanyard/ent/organization"
@@ -14,6 +15,7 @@ import (
 	"lanyard/internal/event"
 	"lanyard/internal/fault"
 	"lanyard/internal/limit"
+	"lanyard/internal/ratelimit"
 	"lanyard/internal/session"
 	"lanyard/internal/store"
 	"lanyard/internal/text"
@@ -26,9 +28,20 @@ type NewOrganization struct {
 	Metadata   json.RawMessage
 }
 
+var (
+	organizationsPerUser = ratelimit.Rule{Name: "organizations created by a user", Max: 100, Window: time.Hour}
+	// Accounts cost nothing, so the limit on a user alone would not stop a flood of organizations.
+	organizationsPerIP = ratelimit.Rule{Name: "organizations created by users from one IP", Max: 1000, Window: time.Hour}
+)
+
 // CreateOrganization makes an organization. A user becomes its owner; one that
 // an API key makes has no member yet.
 func (d *Directory) CreateOrganization(ctx context.Context, by access.Caller, in NewOrganization) (*ent.Organization, error) {
+	if by.Kind == access.User {
+		if err := d.limiter.Take(ctx, organizationsPerUser.By(by.ID), organizationsPerIP.By(ratelimit.Client(ctx))); err != nil {
+			return nil, err
+		}
+	}
 	return Writing(ctx, d.db, d.environments, by, func(tx *store.Tx, by access.Caller, env *environment.Snapshot) (*ent.Organization, error) {
 		if !by.Trusted() {
 			if err := by.RequireAccount(); err != nil {

@@ -31,7 +31,8 @@ func (d *Directory) OrganizationsByID(ctx context.Context, by access.Caller, org
 		return nil, err
 	}
 	rows, err := d.db.Organization.Query().
-		Where(organization.IDIn(permitted(by, id.Organization, organizationIDs, nil)...), visibleOrganizations(by)).All(ctx)
+		Where(organization.IDIn(permitted(by, id.Organization, organizationIDs, nil)...), visibleOrganizations(by)).
+		Select(wantedColumns(ctx, organization.Columns, organization.FieldMetadata)...).All(ctx)
 	organizations := make(map[string]*ent.Organization, len(rows))
 	for _, row := range rows {
 		organizations[row.ID] = row
@@ -91,10 +92,11 @@ func (d *Directory) OrganizationsOfUsers(ctx context.Context, by access.Caller, 
 		return nil, err
 	}
 	if len(userIDs) == 1 && userIDs[0] == by.ID && by.RequireAccount() == nil {
-		own, err := readOrganizations(ctx, d.ownOrganizations, by.ID, by.EnvironmentID)
+		own, err := readOrganizations(ctx, d.ownOrganizations, by.EnvironmentID, by.ID, by.EnvironmentID, by.OrganizationID)
 		return map[string][]*ent.Organization{by.ID: own}, err
 	}
-	rows, err := d.db.Organization.Query().Modify(func(s *sql.Selector) {
+	columns := wantedColumns(ctx, organization.Columns, organization.FieldMetadata)
+	rows, err := d.db.Organization.Query().Select(columns...).Modify(func(s *sql.Selector) {
 		m := joinActiveMembers(s)
 		s.AppendSelect(m.C(membership.FieldUserID)).
 			Where(sql.And(

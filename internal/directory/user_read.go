@@ -29,7 +29,8 @@ func (d *Directory) UsersByID(ctx context.Context, by access.Caller, userIDs []s
 	if err := by.RequireAny(); err != nil {
 		return nil, err
 	}
-	rows, err := d.db.User.Query().Where(user.IDIn(permitted(by, id.User, userIDs, nil)...), visibleUsers(by)).All(ctx)
+	rows, err := d.db.User.Query().Where(user.IDIn(permitted(by, id.User, userIDs, nil)...), visibleUsers(by)).
+		Select(wantedColumns(ctx, user.Columns, user.FieldMetadata)...).All(ctx)
 	users := make(map[string]*ent.User, len(rows))
 	for _, row := range rows {
 		users[row.ID] = row

@@ -14,6 +14,7 @@ import (
 	"lanyard/internal/access"
 	"lanyard/internal/fault"
 	"lanyard/internal/id"
+	"lanyard/internal/limit"
 	"lanyard/internal/page"
 	"lanyard/internal/store"
 )
@@ -48,7 +49,7 @@ func (l *Log) List(ctx context.Context, by access.Caller, filter Filter, request
 	if err != nil {
 		return none, err
 	}
-	if err := l.Sequence(ctx); err != nil {
+	if err := l.Sequence(limit.WithReadMeter(ctx, nil)); err != nil { // the backlog is not this caller's doing
 		return none, err
 	}
 	order, onward := event.FieldPosition, event.PositionGT(after)

@@ -11,21 +11,23 @@ type Limit struct {
 
 // Sizes.
 var (
-	NameLength       = Limit{"characters in a name", 200}
-	ExternalIDLength = Limit{"characters in an external id", 255}
-	SearchLength     = Limit{"characters in a search", 254}
-	URLLength        = Limit{"characters in a URL", 2000}
-	KeyLength        = Limit{"characters in a role key or permission", 100}
-	SettingLength    = Limit{"characters in a provider setting", 2000}
-	OAuthParameter   = Limit{"characters in an OAuth parameter", 2000}
-	MetadataBytes    = Limit{"bytes of metadata", 16 << 10}
-	MetadataDepth    = Limit{"levels of nesting in metadata", 10}
-	GraphQLBytes     = Limit{"bytes in a GraphQL request", 1 << 20}
-	FormBytes        = Limit{"bytes in a form", 64 << 10}
-	SCIMBytes        = Limit{"bytes in a SCIM request", 4 << 20}
-	SCIMUserBytes    = Limit{"bytes of a SCIM user's attributes", 16 << 10}
-	SCIMFilterLength = Limit{"characters in a SCIM filter or path", 1000}
-	SAMLBytes        = Limit{"bytes in a SAML response", 1 << 20}
+	NameLength        = Limit{"characters in a name", 200}
+	ExternalIDLength  = Limit{"characters in an external id", 255}
+	SearchLength      = Limit{"characters in a search", 254}
+	URLLength         = Limit{"characters in a URL", 2000}
+	KeyLength         = Limit{"characters in a role key or permission", 100}
+	SettingLength     = Limit{"characters in a provider setting", 2000}
+	OAuthParameter    = Limit{"characters in an OAuth parameter", 2000}
+	MetadataBytes     = Limit{"bytes of metadata", 16 << 10}
+	MetadataDepth     = Limit{"levels of nesting in metadata", 10}
+	GraphQLBytes      = Limit{"bytes in a GraphQL request", 1 << 20}
+	GraphQLJSONTokens = Limit{"JSON keys and values in a GraphQL request", 150_000}
+	FormBytes         = Limit{"bytes in a form", 64 << 10}
+	SCIMBytes         = Limit{"bytes in a SCIM request", 4 << 20}
+	SCIMJSONTokens    = Limit{"JSON keys and values in a SCIM request", 300_000}
+	SCIMUserBytes     = Limit{"bytes of a SCIM user's attributes", 16 << 10}
+	SCIMFilterLength  = Limit{"characters in a SCIM filter or path", 1000}
+	SAMLBytes         = Limit{"bytes in a SAML response", 1 << 20}
 )
 
 // The shape of a GraphQL operation.
@@ -35,6 +37,16 @@ var (
 	QueryTokens     = Limit{"tokens in a GraphQL document", 10_000}
 	QueryComplexity = Limit{"points of complexity in an operation", 250_000}
 	Mutations       = Limit{"mutations in an operation", 100}
+	ArgumentBytes   = Limit{"bytes in the arguments of an operation", 2 << 20}
+)
+
+// What answering a request may take. These are measured as it runs, with a Meter.
+var (
+	AnswerBytes   = Limit{"bytes in a GraphQL answer", 16 << 20}
+	AnswerObjects = Limit{"objects in a GraphQL answer", 60_000}
+	AnswerValues  = Limit{"values in a GraphQL answer", 250_000}
+	AnswerErrors  = Limit{"errors in a GraphQL answer", 10_000}
+	ReadBytes     = Limit{"bytes read from the database for an answer", 24 << 20}
 )
 
 // Counts.
@@ -59,6 +71,7 @@ var (
 	SCIMUserChanges  = Limit{"values that one request writes to a SCIM user", 300}
 	SCIMValues       = Limit{"values in one attribute of a SCIM user", 100}
 	Passkeys         = Limit{"passkeys of a user", 25}
+	ListedSessions   = Limit{"sessions listed for a user", 1000}
 )
 
 // Check returns a LimitExceeded error if a count of n is too many.

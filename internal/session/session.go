@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"entgo.io/ent/dialect/sql"
+
 	"lanyard/ent"
 	"lanyard/ent/flow"
 	"lanyard/ent/predicate"
@@ -17,6 +19,7 @@ import (
 	"lanyard/internal/event"
 	"lanyard/internal/fault"
 	"lanyard/internal/id"
+	"lanyard/internal/limit"
 	"lanyard/internal/policy"
 	"lanyard/internal/secret"
 	"lanyard/internal/store"
@@ -186,24 +189,36 @@ func (s *Service) Current(ctx context.Context, by access.Caller) (*ent.Session, 
 	return Live(ctx, s.db.Client, by.SessionID, s.db.Now())
 }
 
-// OfUsers returns the live sessions of each user, newest first, in one
-// statement. A browser's own session is left out while it has started others,
-// since to its holder they are one sign-in. Users whose account is not the
-// caller's to see get none.
+// OfUsers returns the live sessions of each user, newest first and up to
+// limit.ListedSessions, in one statement. A browser's own session is left out
+// while it has started others, since to its holder they are one sign-in. Users
+// whose account is not the caller's to see get none.
 func (s *Service) OfUsers(ctx context.Context, by access.Caller, userIDs []string) (map[string][]*ent.Session, error) {
 	userIDs = slices.DeleteFunc(slices.Clone(userIDs), func(userID string) bool { return by.RequireAccountOf(userID) != nil })
-	rows, err := s.db.Session.Query().Where(session.EnvironmentID(by.EnvironmentID), session.UserIDIn(userIDs...), live(s.db.Now())).
-		Order(ent.Desc(session.FieldID)).All(ctx)
+	theirs := session.And(session.EnvironmentID(by.EnvironmentID), session.UserIDIn(userIDs...), live(s.db.Now()))
+	rows, err := s.db.Session.Query().Where(newestOfEachUser(2*limit.ListedSessions.Max, theirs)). // at most half are left out
+													Order(ent.Desc(session.FieldID)).All(ctx)
 	byUser, started := map[string][]*ent.Session{}, map[string]bool{}
 	for _, row := range rows { // a browser's session is older than those that it started
 		if row.BrowserID != nil {
 			started[*row.BrowserID] = true
 		}
-		if !started[row.ID] {
+		if !started[row.ID] && len(byUser[row.UserID]) < limit.ListedSessions.Max {
 			byUser[row.UserID] = append(byUser[row.UserID], row)
 		}
 	}
 	return byUser, err
+}
+
+// newestOfEachUser matches each user's n newest sessions among those that match.
+func newestOfEachUser(n int, matching predicate.Session) predicate.Session {
+	return func(s *sql.Selector) {
+		build := sql.Dialect(s.Dialect())
+		rank := sql.RowNumber().PartitionBy(session.FieldUserID).OrderBy(sql.Desc(session.FieldID))
+		ranked := build.Select(session.FieldID).AppendSelectExprAs(rank, "place").From(build.Table(session.Table))
+		matching(ranked)
+		s.Where(sql.In(s.C(session.FieldID), build.Select(session.FieldID).From(ranked.As("ranked")).Where(sql.LTE("place", n))))
+	}
 }
 
 // Revoke ends a session, and the browser session that it came from, which
@@ -264,6 +279,9 @@ func EndOthers(ctx context.Context, tx *store.Tx, by access.Caller, reason EndRe
 	return DropPending(ctx, tx, user)
 }
 
+// idsPerStatement keeps a statement within both databases' number of parameters.
+const idsPerStatement = 10_000
+
 // EndRestingOn ends a user's sessions that hold a proof by a credential which
 // has just been removed, apart from the caller's own and its browser's.
 func EndRestingOn(ctx context.Context, tx *store.Tx, by access.Caller, userID string, method policy.Method, connectionID string) error {
@@ -287,7 +305,12 @@ func EndRestingOn(ctx context.Context, tx *store.Tx, by access.Caller, userID st
 			}
 		}
 	}
-	return End(ctx, tx, by, CredentialsChanged, session.IDIn(resting...), session.IDNotIn(kept...))
+	for some := range slices.Chunk(resting, idsPerStatement) {
+		if err := End(ctx, tx, by, CredentialsChanged, session.IDIn(some...), session.IDNotIn(kept...)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func withBrowser(row *ent.Session) []string {

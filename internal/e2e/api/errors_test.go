@@ -40,6 +40,7 @@ func TestBadOperationNamesItsFieldAndQuotesNoValue(t *testing.T) {
 		"only a comment":         {query: `# nothing`, field: "operationName"},
 		"fragment cycle":         {query: `{ ...A } fragment A on Query { ...A }`},
 		"missing variable":       {query: byVariable, field: "input"},
+		"null for a condition":   {query: `query($input: Boolean = true) { roles { key @skip(if: $input) } }`, field: "input"},
 		"variable lacks a field": {byVariable, vars{"password": secret}, "email"},
 		"variable has another":   {byVariable, vars{"email": "a@b.co", "pasword": secret}, "pasword"},
 		"variable of wrong type": {byVariable, vars{"email": "a@b.co", "password": []string{secret}}, "password"},
