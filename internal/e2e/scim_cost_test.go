@@ -5,9 +5,12 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"lanyard/internal/e2e/harness"
+	"lanyard/internal/limit"
 	"lanyard/internal/testkit"
 )
 
@@ -89,5 +92,38 @@ func TestSCIMCostPerUserIsFlat(t *testing.T) {
 		acme.delete(admins)
 		t.Logf("changing %d roles took %v", total, time.Since(start))
 		acme.seat(address(0), "ACTIVE member")
+	})
+}
+
+// Each of these requests is about as costly as its kind can be. One that outlasts the server's deadline gets a 503.
+func TestSCIMAnswersOrRefusesItsLargestRequests(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		acme := scimOrganization(t, env, "acme")
+		unknown := scimPerson(env.Email("jane@acme"))
+		for i := range 4000 {
+			unknown[fmt.Sprint(strings.Repeat("k", 990), i)] = 1
+		}
+		jane := acme.send("POST", "/Users", unknown).Expect(http.StatusCreated).String("id")
+
+		group := acme.group("Staff", jane)
+		removals := slices.Repeat([]string{`{"op": "remove", "path": "members[value eq \"` + strings.Repeat("x", 350) + `\"]"}`}, limit.SCIMOperations.Max)
+		removals[0] = `{"op": "remove", "path": "members[value eq \"` + jane + `\"]"}`
+		acme.patch(group, removals...).Expect(http.StatusNoContent)
+		acme.get(group).Equal("members", scimMembers())
+
+		acme.get("/Users?attributes="+strings.Repeat("a,", 25_000)+"name.givenName,"+scimEnterprise+":division").
+			Equal("Resources.*.name.familyName", []string{"Family"})
+
+		small := acme.send("POST", "/Users", `{"a": [{}`+strings.Repeat(`,{"":0}`, 500_000)+`]}`).Expect(http.StatusRequestEntityTooLarge)
+		if !strings.Contains(small.String("detail"), limit.SCIMJSONTokens.Name) {
+			t.Errorf("many small values are refused with %s", small.Body)
+		}
+
+		// The last step would bring the user back within the limit.
+		copied := acme.patch("/Users/"+jane, `{"op": "add", "path": "ims", "value": [{"type": "a"}`+strings.Repeat(`, {"type": "a"}`, 99)+`]}`,
+			`{"op": "replace", "path": "ims.value", "value": "`+strings.Repeat("x", 10_000)+`"}`, `{"op": "remove", "path": "ims"}`)
+		if scimRefused(t, copied, http.StatusBadRequest, "invalidValue"); !strings.Contains(copied.String("detail"), limit.SCIMUserBytes.Name) {
+			t.Errorf("a text copied into every value is refused with %s", copied.Body)
+		}
 	})
 }

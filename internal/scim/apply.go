@@ -33,7 +33,28 @@ func (op operation) apply(attributes object) (err error) {
 		value = op.values[0]
 	}
 	put(holder, name, value)
-	return err
+	if err != nil {
+		return err
+	}
+	// Checked at each step, or a patch could copy one long text into every value and then scan them all many times.
+	return limit.SCIMUserBytes.CheckInput("", textBytes(value))
+}
+
+// textBytes returns the length of all the strings in a value.
+func textBytes(value any) (total int) {
+	switch value := value.(type) {
+	case string:
+		return len(value)
+	case []any:
+		for _, element := range value {
+			total += textBytes(element)
+		}
+	case object:
+		for _, member := range value {
+			total += textBytes(member)
+		}
+	}
+	return total
 }
 
 // onObject returns a complex value after the operation. Sub-attributes that it does not name stay.

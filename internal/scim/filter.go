@@ -25,10 +25,9 @@ var (
 	typedValue = regexp.MustCompile(`(?i)(^|[ (])emails\[type eq "\w+"\]\.value `)
 )
 
-// parsePath and matches bound their input, since the parser recurses.
 func parsePath(path string) (parser.Path, error) {
 	if len(path) <= limit.SCIMFilterLength.Max {
-		if parsed, err := parser.ParsePath([]byte(path)); err == nil {
+		if parsed, ok := scanPath(path); ok {
 			return parsed, nil
 		}
 	}
@@ -42,8 +41,8 @@ func (k kind) matches(filter string) ([]provision.Match, error) {
 	if err := limit.SCIMFilterLength.Check(len(filter)); err != nil {
 		return nil, badRequest(scimerrors.ScimTypeInvalidFilter, err.Error())
 	}
-	expression, err := parser.ParseFilter([]byte(typedValue.ReplaceAllString(filter, "${1}emails.value ")))
-	if err != nil {
+	expression, ok := scanFilter(typedValue.ReplaceAllString(filter, "${1}emails.value "))
+	if !ok {
 		return nil, errInvalidFilter
 	}
 	var matches []provision.Match

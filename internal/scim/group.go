@@ -1,12 +1,16 @@
 package scim
 
 import (
+	"context"
 	"net/http"
 
+	scimerrors "github.com/elimity-com/scim/errors"
 	parser "github.com/scim2/filter-parser/v2"
 
 	"lanyard/ent"
 	"lanyard/internal/access"
+	"lanyard/internal/fault"
+	"lanyard/internal/limit"
 	"lanyard/internal/provision"
 )
 
@@ -83,8 +87,9 @@ func (d door) showGroup(r *http.Request, row *ent.SCIMGroup, err error) (object,
 
 func (d door) showGroups(r *http.Request, rows ...*ent.SCIMGroup) (resources []object, err error) {
 	var memberIDs map[string][]string
-	if len(rows) > 0 && wanted(r, groups, "members") {
-		if memberIDs, err = d.service.Members(r.Context(), rows...); err != nil {
+	wanted := groups.projection(r)
+	if len(rows) > 0 && wanted.wants("members") {
+		if memberIDs, err = d.members(r.Context(), rows); err != nil {
 			return nil, err
 		}
 	}
@@ -101,9 +106,20 @@ func (d door) showGroups(r *http.Request, rows ...*ent.SCIMGroup) (resources []o
 		if row.ExternalID != "" {
 			attributes["externalId"] = row.ExternalID
 		}
-		resources[i] = d.show(r, groups, row.ID, row.CreatedAt, row.UpdatedAt, attributes)
+		resources[i] = d.show(wanted, groups, row.ID, row.CreatedAt, row.UpdatedAt, attributes)
 	}
 	return resources, nil
+}
+
+// members reads groups' members within a limit, since each group of a page may hold every user.
+func (d door) members(ctx context.Context, rows []*ent.SCIMGroup) (map[string][]string, error) {
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	memberIDs, err := d.service.Members(limit.WithReadMeter(ctx, limit.ReadBytes.Meter(stop)), rows...)
+	if exceeded := fault.As(context.Cause(ctx)); exceeded != nil {
+		return nil, badRequest(scimerrors.ScimTypeTooMany, exceeded.Message+" Lower count, or add excludedAttributes=members.")
+	}
+	return memberIDs, err
 }
 
 // groupChange folds a request's operations, in order, into one change.

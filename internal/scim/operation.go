@@ -123,7 +123,7 @@ func (p *patch) at(verb, path string, value any) error {
 	}
 	// A removal's value counts only where it picks among several, as Entra's do.
 	if value != nil && (verb != remove || target.MultiValued()) {
-		op.values = make([]any, len(given))
+		op.values = given // in place, so that a large group is not held twice
 		for i := range given {
 			if op.values[i], err = checked(target, given[i]); err != nil {
 				return err

@@ -90,8 +90,8 @@ type meta struct {
 }
 
 // show returns a resource with the attributes that the request wants.
-func (d door) show(r *http.Request, k kind, id string, created, modified time.Time, attributes object) object {
-	maps.DeleteFunc(attributes, func(name string, _ any) bool { return !wanted(r, k, name) })
+func (d door) show(wanted projection, k kind, id string, created, modified time.Time, attributes object) object {
+	maps.DeleteFunc(attributes, func(name string, _ any) bool { return !wanted.wants(name) })
 	schemas := []string{k.core.ID}
 	for _, extension := range k.extensions {
 		if attributes[extension.ID] != nil {
@@ -101,23 +101,6 @@ func (d door) show(r *http.Request, k kind, id string, created, modified time.Ti
 	attributes["schemas"], attributes["id"] = schemas, id
 	attributes["meta"] = meta{k.name, created.UTC().Truncate(time.Second), modified.UTC().Truncate(time.Second), d.service.URL() + k.endpoint + "/" + id}
 	return attributes
-}
-
-// wanted applies the parameters attributes and excludedAttributes to a
-// top-level attribute. Asking for a part of one gets all of it.
-func wanted(r *http.Request, k kind, name string) bool {
-	name = strings.ToLower(name)
-	lists := func(list string, parts bool) bool {
-		return slices.ContainsFunc(strings.Split(strings.ToLower(list), ","), func(listed string) bool {
-			listed = strings.TrimPrefix(strings.TrimSpace(listed), strings.ToLower(k.core.ID)+":")
-			return listed == name || parts && (strings.HasPrefix(listed, name+".") || strings.HasPrefix(listed, name+":"))
-		})
-	}
-	query := r.URL.Query()
-	if only := query.Get("attributes"); only != "" {
-		return lists(only, true)
-	}
-	return !lists(query.Get("excludedAttributes"), false)
 }
 
 // textAt returns the string that o holds under a name, or "".

@@ -23,6 +23,7 @@ import (
 	"lanyard/internal/fault"
 	"lanyard/internal/limit"
 	"lanyard/internal/provision"
+	"lanyard/internal/text"
 	"lanyard/internal/web"
 )
 
@@ -149,6 +150,9 @@ func decode(r *http.Request, v any) error {
 	body, err := io.ReadAll(r.Body)
 	if _, long := errors.AsType[*http.MaxBytesError](err); long {
 		return scimerrors.ScimError{Status: http.StatusRequestEntityTooLarge, Detail: limit.SCIMBytes.Exceeded().Error()}
+	}
+	if tooMany := limit.SCIMJSONTokens.Check(text.JSONTokens(body)); tooMany != nil {
+		return scimerrors.ScimError{Status: http.StatusRequestEntityTooLarge, Detail: tooMany.Error()}
 	}
 	if err != nil || json.Unmarshal(body, v) != nil {
 		return badRequest(scimerrors.ScimTypeInvalidSyntax, "Send a JSON object in the shape that RFC 7644 gives.")

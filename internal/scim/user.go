@@ -18,16 +18,16 @@ func (d door) listUsers(r *http.Request, by access.Caller) (int, object, error) 
 		return 0, nil, err
 	}
 	rows, total, err := d.service.Users(r.Context(), by, search)
-	resources := make([]object, len(rows))
+	resources, wanted := make([]object, len(rows)), users.projection(r)
 	for i := 0; i < len(rows) && err == nil; i++ {
-		resources[i], err = d.showUser(r, rows[i], nil)
+		resources[i], err = d.showUser(wanted, rows[i], nil)
 	}
 	return http.StatusOK, list(search, total, resources), err
 }
 
 func (d door) getUser(r *http.Request, by access.Caller) (int, object, error) {
 	row, err := d.service.User(r.Context(), by, r.PathValue("id"))
-	shown, err := d.showUser(r, row, err)
+	shown, err := d.showUser(users.projection(r), row, err)
 	return http.StatusOK, shown, err
 }
 
@@ -41,7 +41,7 @@ func (d door) createUser(r *http.Request, by access.Caller) (int, object, error)
 		return 0, nil, err
 	}
 	row, err := d.service.CreateUser(r.Context(), by, p)
-	shown, err := d.showUser(r, row, err)
+	shown, err := d.showUser(users.projection(r), row, err)
 	return http.StatusCreated, shown, err
 }
 
@@ -53,7 +53,7 @@ func (d door) replaceUser(r *http.Request, by access.Caller) (int, object, error
 	row, err := d.service.UpdateUser(r.Context(), by, r.PathValue("id"), func(before *ent.SCIMUser) (provision.Profile, error) {
 		return profile(object{}, operations, before.Active)
 	})
-	shown, err := d.showUser(r, row, err)
+	shown, err := d.showUser(users.projection(r), row, err)
 	return http.StatusOK, shown, err
 }
 
@@ -69,7 +69,7 @@ func (d door) patchUser(r *http.Request, by access.Caller) (int, object, error) 
 		}
 		return profile(attributes, operations, before.Active)
 	})
-	shown, err := d.showUser(r, row, err)
+	shown, err := d.showUser(users.projection(r), row, err)
 	return http.StatusOK, shown, err
 }
 
@@ -78,7 +78,7 @@ func (d door) deleteUser(r *http.Request, by access.Caller) (int, object, error)
 }
 
 // showUser returns a service call's user as a resource, or its error.
-func (d door) showUser(r *http.Request, row *ent.SCIMUser, err error) (object, error) {
+func (d door) showUser(wanted projection, row *ent.SCIMUser, err error) (object, error) {
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func (d door) showUser(r *http.Request, row *ent.SCIMUser, err error) (object, e
 	if err := json.Unmarshal(row.Attributes, &attributes); err != nil {
 		return nil, err
 	}
-	return d.show(r, users, row.ID, row.CreatedAt, row.UpdatedAt, attributes), nil
+	return d.show(wanted, users, row.ID, row.CreatedAt, row.UpdatedAt, attributes), nil
 }
 
 // profile applies operations to a user's attributes. active holds unless they
