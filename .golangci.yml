@@ -31,12 +31,17 @@ linters:
     rules:
       - path: internal/testkit/testkit\.go
         linters: [forbidigo]
+      - path: internal/guess/
+        linters: [forbidigo]
+        text: password\.Verify
 
   settings:
     forbidigo:
       forbid:
         - pattern: ^[tbf]\.Skip(f|Now)?$
           msg: use testkit.Skip, so that the skip is reported and fails CI
+        - pattern: ^password\.Verify$
+          msg: use guess.Checker.Check, which counts the attempt first
 
     # The layers, from the top. Imports run downward or within a layer: each
     # "below" rule denies one layer to the layers under it.
@@ -48,21 +53,21 @@ linters:
             - "!$test"
             - "${base-path}/ent/**"
             - "${base-path}/authflow/**"
-            - "${base-path}/internal/{policy,access,email,id,fault,limit,text,change,page,outbound,secret,password,heap,protocol,event,webhook,ratelimit,ticket,upkeep,outage,mail,store,environment,directory,credential,session,sso,signin,provision,setup,scim,transfer,command,web,metrics}/**"
+            - "${base-path}/internal/{policy,access,email,id,fault,limit,text,change,page,outbound,secret,password,heap,protocol,event,webhook,ratelimit,ticket,upkeep,outage,mail,store,environment,directory,credential,guess,session,sso,signin,provision,setup,scim,transfer,command,web,metrics}/**"
           deny:
             - { pkg: lanyard/graph, desc: imports run downward }
         below-authflow:
           files:
             - "!$test"
             - "${base-path}/ent/**"
-            - "${base-path}/internal/{policy,access,email,id,fault,limit,text,change,page,outbound,secret,password,heap,protocol,event,webhook,ratelimit,ticket,upkeep,outage,mail,store,environment,directory,credential,session,sso,signin,provision,setup,scim,transfer,command,web,metrics}/**"
+            - "${base-path}/internal/{policy,access,email,id,fault,limit,text,change,page,outbound,secret,password,heap,protocol,event,webhook,ratelimit,ticket,upkeep,outage,mail,store,environment,directory,credential,guess,session,sso,signin,provision,setup,scim,transfer,command,web,metrics}/**"
           deny:
             - { pkg: lanyard/authflow, desc: imports run downward }
         below-other-doors:
           files:
             - "!$test"
             - "${base-path}/ent/**"
-            - "${base-path}/internal/{policy,access,email,id,fault,limit,text,change,page,outbound,secret,password,heap,protocol,event,webhook,ratelimit,ticket,upkeep,outage,mail,store,environment,directory,credential,session,sso,signin,provision,setup}/**"
+            - "${base-path}/internal/{policy,access,email,id,fault,limit,text,change,page,outbound,secret,password,heap,protocol,event,webhook,ratelimit,ticket,upkeep,outage,mail,store,environment,directory,credential,guess,session,sso,signin,provision,setup}/**"
           deny:
             - { pkg: lanyard/internal/scim, desc: imports run downward }
             - { pkg: lanyard/internal/transfer, desc: imports run downward }
@@ -73,7 +78,7 @@ linters:
           files:
             - "!$test"
             - "${base-path}/ent/**"
-            - "${base-path}/internal/{policy,access,email,id,fault,limit,text,change,page,outbound,secret,password,heap,protocol,event,webhook,ratelimit,ticket,upkeep,outage,mail,store,environment,directory,credential,session,sso}/**"
+            - "${base-path}/internal/{policy,access,email,id,fault,limit,text,change,page,outbound,secret,password,heap,protocol,event,webhook,ratelimit,ticket,upkeep,outage,mail,store,environment,directory,credential,guess,session,sso}/**"
           deny:
             - { pkg: lanyard/internal/signin, desc: imports run downward }
             - { pkg: lanyard/internal/provision, desc: imports run downward }
@@ -86,6 +91,7 @@ linters:
           deny:
             - { pkg: lanyard/internal/directory, desc: imports run downward }
             - { pkg: lanyard/internal/credential, desc: imports run downward }
+            - { pkg: lanyard/internal/guess, desc: imports run downward }
             - { pkg: lanyard/internal/session, desc: imports run downward }
             - { pkg: lanyard/internal/sso, desc: imports run downward }
         below-environment:
@@ -155,6 +161,24 @@ linters:
             - { pkg: entgo.io, desc: this package is pure }
             - { pkg: net/http, desc: this package is pure }
             - { pkg: os, desc: this package is pure }
+        one-time-codes-only-in-guess:
+          files:
+            - "$all"
+            - "!$test"
+            - "!${base-path}/internal/guess/**"
+          deny:
+            - { pkg: github.com/pquerna/otp/hotp, desc: "use guess.Checker.Check, which counts the attempt first" }
+            - { pkg: github.com/pquerna/otp/totp, desc: "use guess.Checker.Check, which counts the attempt first" }
+        password-hashes-only-in-password:
+          files:
+            - "$all"
+            - "!$test"
+            - "!${base-path}/internal/{password,bench}/**"
+          deny:
+            - { pkg: golang.org/x/crypto/argon2, desc: "use guess.Checker.Check, which counts the attempt first" }
+            - { pkg: golang.org/x/crypto/bcrypt, desc: "use guess.Checker.Check, which counts the attempt first" }
+            - { pkg: golang.org/x/crypto/scrypt, desc: "use guess.Checker.Check, which counts the attempt first" }
+            - { pkg: crypto/pbkdf2, desc: "use guess.Checker.Check, which counts the attempt first" }
         no-test-tools-in-product:
           files:
             - "$all"

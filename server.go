@@ -92,6 +92,7 @@ func (s *server) wire() (err error) {
 	s.provision = provision.New(db, environments, s.directory, limiter)
 	s.credentials = credential.New(credential.Parts{
 		DB: db, Keyring: keyring, Environments: environments, Hasher: hasher, Limiter: limiter, Mail: s.mail,
+		Breaches: password.NewBreaches(s.settings.PwnedPasswordsURL, s.log),
 	})
 	s.sso = sso.New(db, keyring, environments, s.site.Outbound, limiter, s.log)
 	s.setup = setup.New(db, environments, s.mail, limiter)

@@ -26,8 +26,8 @@ func (r mutation) SetPassword(ctx context.Context, in model.SetPasswordInput) (*
 }
 
 func (r mutation) RequestEmailChange(ctx context.Context, in model.RequestEmailChangeInput) (*model.EmailChangePayload, error) {
-	token, err := r.SignIn.RequestEmailChange(ctx, callerOf(ctx), in.Email)
-	return &model.EmailChangePayload{FlowToken: token}, err
+	change, err := r.SignIn.RequestEmailChange(ctx, callerOf(ctx), in.Email)
+	return &model.EmailChangePayload{FlowToken: change.FlowToken, CodeLength: change.CodeLength}, err
 }
 
 func (r mutation) ConfirmEmailChange(ctx context.Context, in model.ConfirmEmailChangeInput) (*model.UserPayload, error) {

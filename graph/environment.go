@@ -17,19 +17,21 @@ func (r query) Environment(ctx context.Context) (*model.Environment, error) {
 
 func (r mutation) UpdateEnvironment(ctx context.Context, in model.UpdateEnvironmentInput) (_ *model.EnvironmentPayload, err error) {
 	settings := environment.Settings{
-		Name:                   setting(&err, "name", in.Name),
-		Methods:                recast[policy.Method](listSetting(&err, "enabledMethods", in.EnabledMethods)),
-		OpenSignUp:             setting(&err, "openSignUp", in.OpenSignUp),
-		SelfServeOrganizations: setting(&err, "selfServeOrganizations", in.SelfServeOrganizations),
-		MembershipModel:        lower[stored.MembershipModel](setting(&err, "membershipModel", in.MembershipModel)),
-		AccessTokenSeconds:     setting(&err, "accessTokenSeconds", in.AccessTokenSeconds),
-		SessionIdleSeconds:     setting(&err, "sessionIdleSeconds", in.SessionIdleSeconds),
-		SessionMaxSeconds:      setting(&err, "sessionMaxSeconds", in.SessionMaxSeconds),
-		EventRetentionDays:     setting(&err, "eventRetentionDays", in.EventRetentionDays),
-		DefaultApplicationID:   changeOf(in.DefaultApplicationID),
-		LogoURL:                changeOf(in.LogoURL),
-		Color:                  changeOf(in.Color),
-		PasskeyRPID:            changeOf(in.PasskeyRpID),
+		Name:                    setting(&err, "name", in.Name),
+		Methods:                 recast[policy.Method](listSetting(&err, "enabledMethods", in.EnabledMethods)),
+		OpenSignUp:              setting(&err, "openSignUp", in.OpenSignUp),
+		SelfServeOrganizations:  setting(&err, "selfServeOrganizations", in.SelfServeOrganizations),
+		RefuseCommonPasswords:   setting(&err, "refuseCommonPasswords", in.RefuseCommonPasswords),
+		RefuseBreachedPasswords: setting(&err, "refuseBreachedPasswords", in.RefuseBreachedPasswords),
+		MembershipModel:         lower[stored.MembershipModel](setting(&err, "membershipModel", in.MembershipModel)),
+		AccessTokenSeconds:      setting(&err, "accessTokenSeconds", in.AccessTokenSeconds),
+		SessionIdleSeconds:      setting(&err, "sessionIdleSeconds", in.SessionIdleSeconds),
+		SessionMaxSeconds:       setting(&err, "sessionMaxSeconds", in.SessionMaxSeconds),
+		EventRetentionDays:      setting(&err, "eventRetentionDays", in.EventRetentionDays),
+		DefaultApplicationID:    changeOf(in.DefaultApplicationID),
+		LogoURL:                 changeOf(in.LogoURL),
+		Color:                   changeOf(in.Color),
+		PasskeyRPID:             changeOf(in.PasskeyRpID),
 	}
 	if err != nil {
 		return nil, err
@@ -50,6 +52,7 @@ func (p *Parts) environmentOf(env *environment.Snapshot, err error) (*model.Envi
 		SocialProviders:    each(env.Social, p.socialProviderOf),
 		EnabledMethods:     recast[model.AuthMethod](env.Methods),
 		OpenSignUp:         env.OpenSignUp, SelfServeOrganizations: env.SelfServeOrganizations,
+		RefuseCommonPasswords: env.RefuseCommonPasswords, RefuseBreachedPasswords: env.RefuseBreachedPasswords,
 		MembershipModel:    upper[model.MembershipModel](env.MembershipModel),
 		AccessTokenSeconds: env.AccessTokenSeconds, EventRetentionDays: env.EventRetentionDays,
 		SessionIdleSeconds: env.SessionIdleSeconds, SessionMaxSeconds: env.SessionMaxSeconds,

@@ -88,7 +88,7 @@ func stepOf(step *signin.Step, err error) (model.SignInStep, error) {
 			User: userSummaryOf(tokens.User), Organization: organizationSummaryOf(tokens.Organization), RecoveryCodes: step.RecoveryCodes,
 		}, nil
 	case policy.StepEmailCode:
-		return &model.EmailCodeRequired{FlowToken: step.FlowToken}, nil
+		return &model.EmailCodeRequired{FlowToken: step.FlowToken, CodeLength: step.CodeLength}, nil
 	case policy.StepMFA:
 		return &model.MfaRequired{FlowToken: step.FlowToken, Factors: recast[model.MfaFactor](step.Factors)}, nil
 	case policy.StepEnroll:

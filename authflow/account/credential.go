@@ -1,8 +1,11 @@
 package account
 
 import (
+	"strconv"
+
 	"lanyard/authflow/page"
 	"lanyard/internal/fault"
+	"lanyard/internal/signin"
 )
 
 // recent refuses an old sign-in before the person types what would be refused after.
@@ -24,15 +27,17 @@ func (v *visit) changePassword() {
 	v.done("password")
 }
 
-func (v *visit) showAddress() { v.addressWith("", v.recent()) }
+func (v *visit) showAddress() { v.addressWith(signin.EmailChange{}, v.recent()) }
 
 // addressWith asks for the new address or, once there is a flow, for its code.
-func (v *visit) addressWith(flowToken string, problem error) {
+func (v *visit) addressWith(change signin.EmailChange, problem error) {
 	title := "Change your email address"
-	if flowToken != "" {
+	if change.FlowToken != "" {
 		title = "Check your email"
 	}
-	v.render("address", page.View{Title: title, Error: problem, Data: map[string]any{"Visit": v, "Flow": flowToken, "Mailbox": v.signIn.Mail.HasMailbox()}})
+	v.render("address", page.View{Title: title, Error: problem, Data: map[string]any{
+		"Visit": v, "Flow": change.FlowToken, "CodeLength": change.CodeLength, "Mailbox": v.signIn.Mail.HasMailbox(),
+	}})
 }
 
 func (v *visit) changeAddress() {
@@ -45,9 +50,10 @@ func (v *visit) changeAddress() {
 	case err == nil:
 		v.done("address")
 	case fault.Is(err, fault.FlowExpired):
-		v.addressWith("", err)
+		v.addressWith(signin.EmailChange{}, err)
 	default:
-		v.addressWith(flowToken, err)
+		length, _ := strconv.Atoi(v.Typed("codeLength")) // it only labels the field
+		v.addressWith(signin.EmailChange{FlowToken: flowToken, CodeLength: length}, err)
 	}
 }
 

@@ -3,6 +3,7 @@ package page
 import (
 	"bytes"
 	"embed"
+	"fmt"
 	"html/template"
 	"io/fs"
 	"net/http"
@@ -13,6 +14,7 @@ import (
 
 	"lanyard/internal/environment"
 	"lanyard/internal/fault"
+	"lanyard/internal/guess"
 	"lanyard/internal/web"
 )
 
@@ -171,4 +173,13 @@ type input struct {
 // literal, since no other string converts to their type.
 func (f *frame) Input(name, label, value string, attributes template.HTMLAttr) input {
 	return input{name, label, value, attributes, f.Problem != nil && f.Problem.Field == name}
+}
+
+// EmailCodeInput describes the field for an emailed code of so many digits.
+func (f *frame) EmailCodeInput(digits int, value string) input {
+	const attributes = ` inputmode="numeric" autocomplete="one-time-code" spellcheck="false" required autofocus`
+	if digits > guess.ShortCode {
+		return f.Input("code", fmt.Sprintf("%d-digit code", digits), value, `class="code long"`+attributes)
+	}
+	return f.Input("code", "Six-digit code", value, `class="code"`+attributes)
 }

@@ -27,7 +27,7 @@ func stepOf(step *signin.Step) any {
 		return object{"step": "OrganizationSelectionRequired", "flow_token": step.FlowToken, "organizations": organizations}
 	}
 	// A passkey is both factors, so no MFA step can follow one.
-	return object{"step": "EmailCodeRequired", "flow_token": step.FlowToken}
+	return object{"step": "EmailCodeRequired", "flow_token": step.FlowToken, "code_length": step.CodeLength}
 }
 
 func failureOf(shown *fault.Error) any {

@@ -10,6 +10,8 @@ type Origin struct {
 	RequestID string
 	Address   netip.Addr
 	UserAgent string
+	// ForwardedIn is the environment whose API key supplied Address or UserAgent, if one did.
+	ForwardedIn string
 }
 
 type originKey struct{}

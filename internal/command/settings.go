@@ -35,7 +35,9 @@ type Settings struct {
 	DNSResolver      string   `name:"dns-resolver" placeholder:"HOST:PORT" help:"DNS server for domain checks (default: the system's)."`
 	TrustedProxies   []string `placeholder:"CIDR" help:"Proxies whose X-Forwarded-For names the client."`
 	OutboundNetworks []string `placeholder:"CIDR" help:"Non-public ranges that identity providers and webhooks may be in."`
-	RateLimits       Switch   `default:"on" enum:"on,off" help:"on or off. Off never lifts the tries of a code."`
+	RateLimits       Switch   `default:"on" enum:"on,off" help:"on or off. Off never lifts the limits on guessing an account's codes."`
+
+	PwnedPasswordsURL string `name:"pwned-passwords-url" default:"https://api.pwnedpasswords.com/range" placeholder:"URL" help:"Range endpoint for environments that refuse breached passwords."`
 
 	MetricsListen string        `placeholder:"HOST:PORT" help:"Address for Prometheus metrics (default: none)."`
 	LogLevel      slog.Level    `default:"info" help:"debug, info (every request), warn or error."`
@@ -90,6 +92,9 @@ func (s *Settings) Site(listening net.Addr) (Site, error) {
 	allowed, err := web.ParseNetworks(s.OutboundNetworks)
 	if err != nil {
 		complain("OUTBOUND_NETWORKS", "%w", err)
+	}
+	if u, err := url.Parse(s.PwnedPasswordsURL); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || u.RawQuery != "" {
+		complain("PWNED_PASSWORDS_URL", "give a range endpoint without a query, like https://api.pwnedpasswords.com/range")
 	}
 	if site.Development {
 		allowed = append(allowed, outbound.Loopback()...)

@@ -4,28 +4,20 @@ import (
 	"context"
 	"crypto/rand"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
-	"unicode"
 
-	"github.com/pquerna/otp/hotp"
-
+	"lanyard/ent"
 	"lanyard/ent/authenticator"
 	"lanyard/internal/access"
 	"lanyard/internal/environment"
 	"lanyard/internal/event"
 	"lanyard/internal/fault"
+	"lanyard/internal/guess"
 	"lanyard/internal/id"
 	"lanyard/internal/policy"
-	"lanyard/internal/secret"
 	"lanyard/internal/session"
 	"lanyard/internal/store"
-)
-
-const (
-	stepSeconds   = 30
-	recoveryCodes = 10
 )
 
 // Enrollment is a TOTP secret that has been offered to a user.
@@ -49,69 +41,13 @@ func enrollmentOf(env *environment.Snapshot, address, base32 string) Enrollment 
 	return Enrollment{Secret: base32, URI: "otpauth://totp/" + issuer + ":" + escape(address) + "?secret=" + base32 + "&issuer=" + issuer}
 }
 
-// Confirm checks the first code from the user's app.
-func (e *Enrollment) Confirm(code string, now time.Time) error {
-	if e.Step = matchStep(e.Secret, code, 0, now); e.Step == 0 {
-		return wrongCode()
-	}
-	return nil
-}
-
-// matchStep returns the step after lastStep, within one of now, whose code this is, or 0.
-func matchStep(base32, code string, lastStep int64, now time.Time) int64 {
-	current := now.Unix() / stepSeconds
-	for step := current + 1; step >= current-1 && step > lastStep; step-- {
-		if hotp.Validate(Compact(code), uint64(step), base32) {
-			return step
-		}
-	}
-	return 0
-}
-
-// Compact drops the spaces and dashes with which codes are shown and pasted.
-func Compact(code string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.In(r, unicode.White_Space, unicode.Pd, unicode.Cf) {
-			return -1
-		}
-		return unicode.ToLower(r)
-	}, code)
-}
-
-func wrongCode() error {
-	return fault.New(fault.InvalidCode, "That code is wrong or was used already. Enter the next one from your authenticator app, or a recovery code.").On("code")
-}
-
-// UseCode spends an authenticator's code or a recovery code. Call it within LimitCodeTries.
-func (s *Service) UseCode(ctx context.Context, tx *store.Tx, userID, code string) error {
-	row, err := store.Found(tx.Authenticator.Query().Where(authenticator.UserID(userID), authenticator.Confirmed(true)).Only(ctx))
-	if err != nil {
-		return err
-	}
-	if row == nil {
-		return wrongCode()
-	}
-	if at := slices.Index(row.RecoveryHashes, recoveryHash(userID, code)); at >= 0 {
-		return tx.Authenticator.UpdateOne(row).SetRecoveryHashes(slices.Delete(row.RecoveryHashes, at, at+1)).Exec(ctx)
-	}
-	base32, err := s.Keyring.Open(row.ID, row.SealedSecret)
-	if err != nil {
-		return err
-	}
-	step := matchStep(string(base32), code, row.LastStep, tx.Now)
-	if step == 0 {
-		return wrongCode()
-	}
-	return tx.Authenticator.UpdateOne(row).SetLastStep(step).Exec(ctx)
-}
-
 // BeginEnrollment offers the caller a secret: the same one until it is confirmed.
 func (s *Service) BeginEnrollment(ctx context.Context, by access.Caller) (offered Enrollment, err error) {
 	if err := by.RequireAccount(); err != nil {
 		return offered, err
 	}
 	err = s.change(ctx, by, by.ID, func(tx *store.Tx, account Account) (err error) {
-		if offered, err = s.pendingEnrollment(ctx, tx, account); err != nil || offered.Secret != "" {
+		if offered, err = s.pendingEnrollment(ctx, tx.Client, account); err != nil || offered.Secret != "" {
 			return err
 		}
 		offered = NewEnrollment(account.Environment, account.User.Email)
@@ -125,18 +61,30 @@ func (s *Service) ConfirmEnrollment(ctx context.Context, by access.Caller, code 
 	if err := by.RequireAccount(); err != nil {
 		return nil, err
 	}
+	account, err := s.Recent(ctx, s.DB.Client, by)
+	if err != nil {
+		return nil, err
+	}
+	offered, err := s.pendingEnrollment(ctx, s.DB.Client, account)
+	if err != nil {
+		return nil, err
+	}
+	if offered.Secret == "" {
+		return nil, noEnrollment()
+	}
+	confirmed, err := s.CheckEnrollment(ctx, offered, code)
+	if err != nil {
+		return nil, err
+	}
 	err = s.change(ctx, by, by.ID, func(tx *store.Tx, account Account) error {
-		pending, err := s.pendingEnrollment(ctx, tx, account)
+		pending, err := s.pendingEnrollment(ctx, tx.Client, account)
 		if err != nil {
 			return err
 		}
-		if pending.Secret == "" {
-			return fault.New(fault.FlowExpired, "No authenticator is waiting to be confirmed. Begin the enrolment again.")
+		if pending.Secret != confirmed.Secret {
+			return noEnrollment()
 		}
-		if err := pending.Confirm(code, tx.Now); err != nil {
-			return err
-		}
-		if codes, err = s.Enroll(ctx, tx, by, account, pending); err != nil {
+		if codes, err = s.Enroll(ctx, tx, by, account, confirmed); err != nil {
 			return err
 		}
 		return addProof(ctx, tx, by, policy.OneTimeCode)
@@ -144,18 +92,22 @@ func (s *Service) ConfirmEnrollment(ctx context.Context, by access.Caller, code 
 	return codes, err
 }
 
+func noEnrollment() error {
+	return fault.New(fault.FlowExpired, "No authenticator is waiting to be confirmed. Begin the enrolment again.")
+}
+
 // An offered secret is withdrawn after this: someone else may have seen it.
 const enrollmentLifetime = time.Hour
 
-func (s *Service) pendingEnrollment(ctx context.Context, tx *store.Tx, account Account) (Enrollment, error) {
-	row, err := store.Found(tx.Authenticator.Query().Where(authenticator.UserID(account.User.ID)).Only(ctx))
+func (s *Service) pendingEnrollment(ctx context.Context, client *ent.Client, account Account) (Enrollment, error) {
+	row, err := store.Found(client.Authenticator.Query().Where(authenticator.UserID(account.User.ID)).Only(ctx))
 	if err != nil || row == nil {
 		return Enrollment{}, err
 	}
 	if row.Confirmed {
 		return Enrollment{}, fault.New(fault.Conflict, "You have an authenticator already. Remove it first.")
 	}
-	if setAt := account.User.PasswordSetAt; tx.Now.Sub(row.CreatedAt) > enrollmentLifetime || setAt != nil && setAt.After(row.CreatedAt) {
+	if setAt := account.User.PasswordSetAt; s.DB.Now().Sub(row.CreatedAt) > enrollmentLifetime || setAt != nil && setAt.After(row.CreatedAt) {
 		return Enrollment{}, nil
 	}
 	base32, err := s.Keyring.Open(row.ID, row.SealedSecret)
@@ -164,7 +116,7 @@ func (s *Service) pendingEnrollment(ctx context.Context, tx *store.Tx, account A
 
 // Enroll stores a confirmed enrolment and returns the recovery codes.
 func (s *Service) Enroll(ctx context.Context, tx *store.Tx, by access.Caller, account Account, confirmed Enrollment) ([]string, error) {
-	codes, hashes := newRecoveryCodes(account.User.ID)
+	codes, hashes := guess.NewRecoveryCodes(account.User.ID)
 	if err := s.storeAuthenticator(ctx, tx, account, confirmed, hashes); err != nil {
 		return nil, err
 	}
@@ -187,7 +139,7 @@ func (s *Service) RegenerateRecoveryCodes(ctx context.Context, by access.Caller)
 	if err := by.RequireAccount(); err != nil {
 		return nil, err
 	}
-	codes, hashes := newRecoveryCodes(by.ID)
+	codes, hashes := guess.NewRecoveryCodes(by.ID)
 	return codes, s.change(ctx, by, by.ID, func(tx *store.Tx, account Account) error {
 		found, err := tx.Authenticator.Update().Where(authenticator.UserID(by.ID), authenticator.Confirmed(true)).SetRecoveryHashes(hashes).Save(ctx)
 		if err != nil {
@@ -231,15 +183,3 @@ func (s *Service) MFAOfUsers(ctx context.Context, by access.Caller, userIDs []st
 	}
 	return byUser, err
 }
-
-// newRecoveryCodes makes codes of 80 bits, too many to try against their hashes.
-func newRecoveryCodes(userID string) (codes, hashes []string) {
-	for range recoveryCodes {
-		raw := secret.Token("")
-		code := strings.Join([]string{raw[:4], raw[4:8], raw[8:12], raw[12:16]}, "-")
-		codes, hashes = append(codes, code), append(hashes, recoveryHash(userID, code))
-	}
-	return codes, hashes
-}
-
-func recoveryHash(userID, code string) string { return secret.Hash(userID + Compact(code)) }

@@ -13,6 +13,7 @@ import (
 	"lanyard/internal/environment"
 	"lanyard/internal/event"
 	"lanyard/internal/fault"
+	"lanyard/internal/guess"
 	"lanyard/internal/id"
 	"lanyard/internal/mail"
 	"lanyard/internal/password"
@@ -33,17 +34,26 @@ type Parts struct {
 	Hasher       *password.Hasher
 	Limiter      *ratelimit.Limiter
 	Mail         *mail.Service
+	// Breaches is asked only in environments that refuse breached passwords.
+	Breaches *password.Breaches
 }
 
 // Service keeps credentials.
 type Service struct {
 	Parts
+	// Guesses checks every password and code.
+	Guesses *guess.Checker
+
 	registrations ticket.Book[registration]
 }
 
 // New returns the service.
 func New(parts Parts) *Service {
-	return &Service{parts, ticket.NewBook[registration](parts.DB, parts.Keyring, "passkey registration", webauthn.Lifetime)}
+	return &Service{
+		Parts:         parts,
+		Guesses:       guess.New(parts.DB, parts.Keyring, parts.Limiter, parts.Hasher),
+		registrations: ticket.NewBook[registration](parts.DB, parts.Keyring, "passkey registration", webauthn.Lifetime),
+	}
 }
 
 // Account is a user whose credentials the caller may change.
@@ -170,13 +180,15 @@ func (s *Service) Confirm(ctx context.Context, by access.Caller, plain, code *st
 	if code == nil {
 		return nil
 	}
-	return s.LimitCodeTries(ctx, by.ID, func() error {
-		return s.DB.Write(ctx, func(tx *store.Tx) error {
-			if err := s.UseCode(ctx, tx, by.ID, *code); err != nil {
-				return err
-			}
-			return addProof(ctx, tx, by, policy.OneTimeCode)
-		})
+	accepted, err := s.CheckMFACode(ctx, by.EnvironmentID, by.ID, *code)
+	if err != nil {
+		return err
+	}
+	return s.DB.Write(ctx, func(tx *store.Tx) error {
+		if err := accepted.Spend(ctx, tx); err != nil {
+			return err
+		}
+		return addProof(ctx, tx, by, policy.OneTimeCode)
 	})
 }
 

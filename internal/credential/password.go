@@ -2,11 +2,14 @@ package credential
 
 import (
 	"context"
+	"errors"
 
 	"lanyard/ent"
 	"lanyard/internal/access"
+	"lanyard/internal/environment"
 	"lanyard/internal/event"
 	"lanyard/internal/fault"
+	"lanyard/internal/guess"
 	"lanyard/internal/password"
 	"lanyard/internal/policy"
 	"lanyard/internal/ratelimit"
@@ -22,34 +25,39 @@ func WrongPassword() *fault.Error {
 // CheckPassword verifies a password, taking as long if u is nil or has none.
 // If the stored hash is weaker than today's, it returns the one to replace it.
 func (s *Service) CheckPassword(ctx context.Context, environmentID, address string, u *ent.User, plain string) (rehashed string, err error) {
-	uses, err := s.Throttle(ctx, environmentID, address,
-		ratelimit.PasswordsPerAccountAndAddress, ratelimit.PasswordsPerAddress, ratelimit.PasswordsPerAccount)
-	if err != nil {
-		return "", err
-	}
-	var stored string
+	attempt := guess.Password{EnvironmentID: environmentID, Email: address, Typed: plain}
 	if u != nil {
-		stored = u.PasswordHash
+		attempt.Hash = u.PasswordHash
 	}
-	ok, stale, verifyErr := s.Hasher.Verify(ctx, plain, stored)
-	if verifyErr == nil && !ok {
+	match, err := s.Guesses.Check(ctx, attempt)
+	if errors.Is(err, guess.ErrWrong) {
 		return "", WrongPassword()
 	}
-	if err := s.Limiter.Refund(ctx, uses...); err != nil {
+	if err != nil || !match.Stale {
 		return "", err
-	}
-	if verifyErr != nil || !stale {
-		return "", verifyErr
 	}
 	return s.Hasher.Hash(ctx, plain)
 }
 
-// HashPassword checks and hashes a new password.
-func (s *Service) HashPassword(ctx context.Context, field, plain string) (string, error) {
+// VetPassword refuses, on field, a password that the person with an email may not
+// choose in env. It never depends on whether the email has an account.
+func (s *Service) VetPassword(ctx context.Context, env *environment.Snapshot, address, field, plain string) error {
 	if err := password.Check(field, plain); err != nil {
-		return "", err
+		return err
 	}
-	return s.Hasher.Hash(ctx, plain)
+	if env.RefuseCommonPasswords {
+		if err := password.RefuseGuessable(field, plain, address, env.Name); err != nil {
+			return err
+		}
+	}
+	if !env.RefuseBreachedPasswords {
+		return nil
+	}
+	// Anyone can sign up, and must not be able to flood the range endpoint through us.
+	if err := s.Limiter.Take(ctx, ratelimit.BreachLookupsPerIP.By(ratelimit.Client(ctx))); err != nil {
+		return err
+	}
+	return s.Breaches.Refuse(ctx, field, plain)
 }
 
 // ChangePassword sets the caller's password and ends their other sessions.
@@ -73,19 +81,26 @@ func (s *Service) ChangePassword(ctx context.Context, by access.Caller, current 
 	if !account.Environment.Offers(policy.Password) {
 		return NotOffered(account.Environment)
 	}
-	return s.setPassword(ctx, by, by.ID, "newPassword", plain)
+	if err := s.VetPassword(ctx, account.Environment, account.User.Email, "newPassword", plain); err != nil {
+		return err
+	}
+	return s.setPassword(ctx, by, by.ID, plain)
 }
 
-// SetPassword sets a user's password by API key, and ends their sessions.
+// SetPassword sets a user's password by API key, and ends their sessions. A
+// program chooses it, as for a user that it creates, so only its length is checked.
 func (s *Service) SetPassword(ctx context.Context, by access.Caller, userID, plain string) error {
 	if err := by.RequireKey(); err != nil {
 		return err
 	}
-	return s.setPassword(ctx, by, userID, "password", plain)
+	if err := password.Check("password", plain); err != nil {
+		return err
+	}
+	return s.setPassword(ctx, by, userID, plain)
 }
 
-func (s *Service) setPassword(ctx context.Context, by access.Caller, userID, field, plain string) error {
-	hash, err := s.HashPassword(ctx, field, plain)
+func (s *Service) setPassword(ctx context.Context, by access.Caller, userID, plain string) error {
+	hash, err := s.Hasher.Hash(ctx, plain)
 	if err != nil {
 		return err
 	}

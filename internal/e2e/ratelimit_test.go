@@ -167,11 +167,30 @@ func TestWrongCodesAreLimited(t *testing.T) {
 		}
 		submit("198.51.100.1", "submitEmailCode", flow, code).Fails("INVALID_CODE")
 
-		for range 300 {
-			submit("198.51.100.2", "submitEmailCode", flow, code).Fails("INVALID_CODE")
+		// One IP has 300 wrong codes, whatever they are for: any unused email will do for a change of email.
+		const client = "198.51.100.2"
+		mallory := site.from(client).SignIn(site.CreateUser("mallory"), "")
+		for i := range 59 {
+			flow = mallory.Mutate("requestEmailChange", harness.Vars{"email": site.Email(fmt.Sprint("unused", i))}, "flowToken").OK().String("requestEmailChange.flowToken")
+			for range 5 {
+				mallory.Mutate("confirmEmailChange", harness.Vars{"flowToken": flow, "code": "wrong"}, "__typename").Fails("INVALID_CODE")
+			}
 		}
-		site.limited(submit("198.51.100.2", "submitEmailCode", flow, code).Result, "wrong codes from one address", 15)
-		site.limitedPage(site.visit("198.51.100.2").identify(site.Email("max")).Press("Email me a code").Press("Continue", "code", code))
+		reset := site.from(client).Begin("requestPasswordReset", harness.Vars{"email": site.Email("max")})
+		for range 4 {
+			reset.Next("resetPassword", harness.Vars{"code": "wrong", "newPassword": signInOtherPassword}).Fails("INVALID_CODE")
+		}
+		flow = site.mailCode(client, site.Email("bob")).String("flowToken")
+		submit(client, "submitEmailCode", flow, "wrong").Fails("INVALID_CODE")
+
+		const rule = "wrong codes from one address"
+		site.limited(submit(client, "submitEmailCode", flow, "wrong").Result, rule, 15)
+		site.limited(reset.Next("resetPassword", harness.Vars{"code": "wrong", "newPassword": signInOtherPassword}).Result, rule, 15)
+		flow = mallory.Mutate("requestEmailChange", harness.Vars{"email": site.Email("last")}, "flowToken").OK().String("requestEmailChange.flowToken")
+		site.limited(mallory.Mutate("confirmEmailChange", harness.Vars{"flowToken": flow, "code": "wrong"}, "__typename"), rule, 15)
+		mallory.Must(`mutation { beginMfaEnrollment { secret } }`)
+		site.limited(mallory.Mutate("confirmMfaEnrollment", harness.Vars{"code": "wrong"}, "__typename"), rule, 15)
+		site.limitedPage(site.visit(client).identify(site.Email("max")).Press("Email me a code").Press("Continue", "code", code))
 
 		// A second factor's tries are the user's, over all flows.
 		jane := site.CreateUser("jane")
@@ -180,7 +199,14 @@ func TestWrongCodesAreLimited(t *testing.T) {
 			flow = site.PasswordStep(jane, "").String("flowToken")
 			submit(fmt.Sprint("203.0.113.", i), "submitMfaCode", flow, "wrong").Fails("INVALID_CODE")
 		}
-		site.limited(submit("203.0.113.99", "submitMfaCode", flow, recoveryCodes[0]).Result, "second-factor", 15)
+		site.limited(submit("203.0.113.99", "submitMfaCode", flow, "123456").Result, "second-factor", 15)
+
+		// Wrong recovery codes stop only the IP that sends them.
+		for range 10 {
+			submit("203.0.113.98", "submitMfaCode", flow, "aaaa-bbbb-cccc-dddd").Fails("INVALID_CODE")
+		}
+		site.limited(submit("203.0.113.98", "submitMfaCode", flow, recoveryCodes[0]).Result, "recovery codes", 15)
+		submit("203.0.113.99", "submitMfaCode", flow, recoveryCodes[0]).Is("Authenticated")
 	})
 }
 
@@ -209,25 +235,53 @@ func TestInvitationsAreLimitedForUsersAndNotForKeys(t *testing.T) {
 
 func TestStrangersCannotLockSomeoneOut(t *testing.T) {
 	rateSites(t, func(t *testing.T, site *rateSite) {
-		const home = "203.0.113.7"
+		const home, away, thief = "203.0.113.7", "203.0.113.8", "203.0.113.9"
 		jane := site.CreateUser("jane")
+		key := passkeyOf(t, site.Env, jane)
 		session := site.from(home).SignIn(jane, "")
-		for i := range 30 {
-			site.mailCode(fmt.Sprint("198.51.100.", i), jane.Email).OK()
-			site.Code(jane.Email)
+		stolen := site.from(thief).SignIn(jane, "")
+		site.Admin.MutateID("revokeSession", stolen.Must(`{ session { id } }`).String("session.id"), "__typename").OK()
+		requestFromEach := func(prefix string, ips int) {
+			for i := range ips {
+				site.mailCode(fmt.Sprint(prefix, i), jane.Email).Is("EmailCodeRequired")
+			}
+			for range ips {
+				site.Code(jane.Email)
+			}
 		}
-		site.limited(site.mailCode("198.51.100.200", jane.Email).Result, "mailed codes for an account from new addresses", 60)
+
+		// Their requests leave her pending code alone.
+		pending, code := site.mailCode(away, jane.Email), site.Code(jane.Email)
+		requestFromEach("198.51.100.", 29)
+		pending.Next("submitEmailCode", harness.Vars{"code": code}).Session()
+
+		// The account's limit is used up, and each IP still gets one code.
+		const mailRule = "mailed codes for an account from new addresses"
+		requestFromEach("198.51.100.", 1)
+		site.limited(site.mailCode("198.51.100.0", jane.Email).Result, mailRule, 60)
+		site.mailCode("203.0.113.10", jane.Email).SubmitMailedCode(jane.Email).Session()
+		requestFromEach("192.0.2.", 98)
+		site.limited(site.mailCode("198.51.100.201", jane.Email).Result, mailRule, 60)
+		site.limited(site.mailCode(thief, jane.Email).Result, mailRule, 60)
 		site.mailCode(home, jane.Email).SubmitMailedCode(jane.Email).Session()
 
-		if site.Server.DatabaseURL != "" || testkit.Long() { // a hundred hashes
-			for i := range 100 {
-				site.guess(fmt.Sprint("198.51.100.", i), jane).Fails("INVALID_CREDENTIALS")
-			}
-			site.limited(site.guess("198.51.100.200", jane).Result, "wrong passwords for an account from new addresses", 60)
-			// Her own sign-in wins the strangers no further guess.
-			site.from(home).SignIn(jane, "")
-			site.limited(site.guess("198.51.100.200", jane).Result, "wrong passwords for an account from new addresses", 60)
+		const passwordRule = "wrong passwords for an account from new addresses"
+		for i := range 100 { // an empty one costs no hash
+			site.from(fmt.Sprint("198.51.100.", i)).PasswordStep(harness.User{Email: jane.Email}, "").Fails("INVALID_CREDENTIALS")
 		}
+		site.limited(site.guess("198.51.100.200", jane).Result, passwordRule, 60)
+		site.limited(site.guess(thief, jane).Result, passwordRule, 60)
+		// Her own sign-in wins the strangers no further guess.
+		site.from(home).SignIn(jane, "")
+		site.limited(site.guess("198.51.100.200", jane).Result, passwordRule, 60)
+
+		// Refusals use up nothing of a new IP's own limit, so her password works there once the IP is known.
+		for range 12 {
+			site.limited(site.from("203.0.113.11").PasswordStep(jane, "").Result, passwordRule, 60)
+		}
+		passkeyLogin(t, site.from("203.0.113.11"), key, harness.Vars{"client_id": site.ClientID}).Equal("step", "Authenticated")
+		site.from("203.0.113.11").SignIn(jane, "")
+
 		site.from(home).SignIn(jane, "")
 		site.from("198.51.100.200").Refresh(session.RefreshToken).Expect(http.StatusOK)
 	})
@@ -236,9 +290,11 @@ func TestStrangersCannotLockSomeoneOut(t *testing.T) {
 func TestOfficeBehindOneAddressSignsIn(t *testing.T) {
 	rateSites(t, func(t *testing.T, site *rateSite) {
 		const office = "203.0.113.7"
+		// Each makes a typo. Those are forgiven, or they would soon use up the domain's limit.
+		claimDomain(site.Admin, site.CreateOrganization("Acme"), site.Domain("acme"), harness.Vars{"verified": true}).OK()
 		flows := map[string]harness.Step{}
-		for i := range testkit.ByForm(60, 250) {
-			address := site.Email(fmt.Sprint("clerk", i))
+		for i := range testkit.ByForm(30, 250) {
+			address := site.Email(fmt.Sprint("clerk", i, "@acme"))
 			flows[address] = site.mailCode(office, address)
 		}
 		for address, flow := range flows {
@@ -246,15 +302,46 @@ func TestOfficeBehindOneAddressSignsIn(t *testing.T) {
 			flow.Next("submitEmailCode", harness.Vars{"code": signInWrongCode(code)}).Fails("INVALID_CODE")
 			flow.Next("submitEmailCode", harness.Vars{"code": code}).Session()
 		}
+		expectCodeLength(site.from(office), site.Email("last@acme"), 6)
+
 		// A right password uses nothing up.
 		jane := site.CreateUser("jane")
 		for range testkit.ByForm(12, 310) {
 			site.from(office).SignIn(jane, "")
 		}
-		for i := len(flows); i < 300; i++ {
-			site.mailCode(office, site.Email(fmt.Sprint("clerk", i))).OK()
+	})
+}
+
+func TestFiveHundredBehindOneIPSignInAtOnce(t *testing.T) {
+	rateSites(t, func(t *testing.T, site *rateSite) {
+		const office, staff = "203.0.113.7", 500
+		// At a verified domain they also share its small limit on wrong codes.
+		claimDomain(site.Admin, site.CreateOrganization("Acme"), site.Domain("acme"), harness.Vars{"verified": true}).OK()
+		clients := []*harness.Client{site.from(office).Anon, site.from(office).Anon}
+		email := func(i int) string {
+			return site.Email(fmt.Sprint("clerk", i, "@", []string{"acme", "acme", "mail"}[i%3]))
 		}
-		site.limited(site.mailCode(office, site.Email("last")).Result, "mailed codes from one address", 15)
+		request := func(i int) (*harness.Result, error) {
+			return clients[i%2].TryDo(`mutation($c: ID!, $to: String!) { step: signInWithMagicLink(input: {clientId: $c, email: $to}) {
+				... on EmailCodeRequired { flowToken codeLength } } }`, harness.Vars{"c": site.ClientID, "to": email(i)})
+		}
+		inputs := make([]harness.Vars, staff)
+		for i, r := range atOnce(t, staff, request) {
+			r.OK().Equal("step.codeLength", 6)
+			inputs[i] = harness.Vars{"flowToken": r.String("step.flowToken"), "code": site.Code(email(i))}
+		}
+		for _, r := range atOnce(t, staff, func(i int) (*harness.Result, error) {
+			return clients[i%2].TryDo(`mutation($i: SubmitCodeInput!) { step: submitEmailCode(input: $i) { __typename } }`, harness.Vars{"i": inputs[i]})
+		}) {
+			r.OK().Equal("step.__typename", "Authenticated")
+		}
+
+		if testkit.Long() {
+			for i := range 1000 - staff {
+				site.mailCode(office, email(i)).OK()
+			}
+			site.limited(site.mailCode(office, site.Email("last")).Result, "mailed codes from one address", 15)
+		}
 	})
 }
 

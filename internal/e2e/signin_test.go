@@ -14,13 +14,19 @@ const signInOtherPassword = "another long password"
 // signInAtOnce makes 50 calls at the same moment and returns their results.
 func signInAtOnce[T any](t *testing.T, call func() (T, error)) []T {
 	t.Helper()
-	results, start := make([]T, 50), make(chan struct{})
+	return atOnce(t, 50, func(int) (T, error) { return call() })
+}
+
+// atOnce makes n calls at the same moment and returns their results.
+func atOnce[T any](t *testing.T, n int, call func(i int) (T, error)) []T {
+	t.Helper()
+	results, start := make([]T, n), make(chan struct{})
 	var running sync.WaitGroup
 	for i := range results {
 		running.Go(func() {
 			<-start
 			var err error
-			if results[i], err = call(); err != nil {
+			if results[i], err = call(i); err != nil {
 				t.Error(err)
 			}
 		})
@@ -32,7 +38,7 @@ func signInAtOnce[T any](t *testing.T, call func() (T, error)) []T {
 	return results
 }
 
-func signInWrongCode(code string) string { return code[:5] + string('0'+(code[5]-'0'+1)%10) }
+func signInWrongCode(code string) string { return code[:5] + string('0'+(code[5]-'0'+1)%10) + code[6:] }
 
 func signInReset(env *harness.Env, address, password string) harness.Step {
 	step := env.Begin("requestPasswordReset", harness.Vars{"email": address}).Is("EmailCodeRequired")

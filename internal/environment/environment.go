@@ -57,7 +57,8 @@ func (s *Service) create(ctx context.Context, name string, app NewApplication, o
 				return nil, err
 			}
 		}
-		env, err := tx.Environment.Create().SetName(name).SetRevision(rand.Text()).SetMethods(policy.Methods()).Save(ctx)
+		env, err := tx.Environment.Create().SetName(name).SetRevision(rand.Text()).SetMethods(policy.Methods()).
+			SetRefuseCommonPasswords(true).Save(ctx)
 		if err != nil {
 			return nil, err
 		}

@@ -23,19 +23,21 @@ import (
 
 // Settings is an update to an environment. Nil fields stay as they are.
 type Settings struct {
-	Name                   *string
-	Methods                []policy.Method
-	OpenSignUp             *bool
-	SelfServeOrganizations *bool
-	MembershipModel        *environment.MembershipModel
-	AccessTokenSeconds     *int
-	SessionIdleSeconds     *int
-	SessionMaxSeconds      *int
-	EventRetentionDays     *int
-	DefaultApplicationID   change.Of[string]
-	LogoURL                change.Of[string]
-	Color                  change.Of[string]
-	PasskeyRPID            change.Of[string]
+	Name                    *string
+	Methods                 []policy.Method
+	OpenSignUp              *bool
+	SelfServeOrganizations  *bool
+	RefuseCommonPasswords   *bool
+	RefuseBreachedPasswords *bool
+	MembershipModel         *environment.MembershipModel
+	AccessTokenSeconds      *int
+	SessionIdleSeconds      *int
+	SessionMaxSeconds       *int
+	EventRetentionDays      *int
+	DefaultApplicationID    change.Of[string]
+	LogoURL                 change.Of[string]
+	Color                   change.Of[string]
+	PasskeyRPID             change.Of[string]
 }
 
 // Update changes the caller's environment.
@@ -91,6 +93,8 @@ func (in Settings) applySignIn(update *ent.EnvironmentUpdateOne) error {
 	}
 	update.SetNillableOpenSignUp(in.OpenSignUp).
 		SetNillableSelfServeOrganizations(in.SelfServeOrganizations).
+		SetNillableRefuseCommonPasswords(in.RefuseCommonPasswords).
+		SetNillableRefuseBreachedPasswords(in.RefuseBreachedPasswords).
 		SetNillableMembershipModel(in.MembershipModel).
 		SetNillableAccessTokenSeconds(in.AccessTokenSeconds).
 		SetNillableSessionIdleSeconds(in.SessionIdleSeconds).

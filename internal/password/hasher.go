@@ -76,7 +76,10 @@ func (h *Hasher) Hash(ctx context.Context, password string) (string, error) {
 //
 // An empty encoded, for an unknown user or one without a password, never
 // matches and takes as long as a wrong password does.
-func (h *Hasher) Verify(ctx context.Context, password, encoded string) (ok, stale bool, err error) {
+//
+// Only package guess may call it, since that counts the attempt first. It is
+// no method, so that the linter can tell its calls by name.
+func Verify(ctx context.Context, h *Hasher, password, encoded string) (ok, stale bool, err error) {
 	if password == "" || len(password) > maxBytes {
 		return false, false, nil
 	}

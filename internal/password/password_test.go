@@ -25,7 +25,7 @@ func hashOf(t *testing.T, h *Hasher, password string) string {
 
 func expect(t *testing.T, h *Hasher, password, encoded string, wantOK, wantStale bool) {
 	t.Helper()
-	ok, stale, err := h.Verify(t.Context(), password, encoded)
+	ok, stale, err := Verify(t.Context(), h, password, encoded)
 	if err != nil || ok != wantOK || stale != wantStale {
 		t.Errorf("Verify(%q, %q) = %v, %v, %v; want %v, %v", password, encoded, ok, stale, err, wantOK, wantStale)
 	}
@@ -186,7 +186,7 @@ func TestMalformedOrRuinousHashIsRefused(t *testing.T) {
 		if !fault.Is(err, fault.BadUserInput) || fault.As(err).Field != "passwordHash" {
 			t.Errorf("CheckHash(%q) = %v", encoded, err)
 		}
-		if ok, _, err := NewHasher(cheap).Verify(t.Context(), "correct horse", encoded); ok || err == nil {
+		if ok, _, err := Verify(t.Context(), NewHasher(cheap), "correct horse", encoded); ok || err == nil {
 			t.Errorf("Verify(%q) = %v, %v", encoded, ok, err)
 		}
 	}
@@ -215,7 +215,7 @@ func TestFloodWaitsInABoundedQueue(t *testing.T) {
 		if len(results) > 0 {
 			t.Fatalf("%d calls ran while every slot was taken", len(results))
 		}
-		if _, _, err := h.Verify(t.Context(), "correct horse", ""); !fault.Is(err, fault.Unavailable) {
+		if _, _, err := Verify(t.Context(), h, "correct horse", ""); !fault.Is(err, fault.Unavailable) {
 			t.Errorf("with a full queue: %v", err)
 		}
 

@@ -8,10 +8,14 @@ import (
 	"strings"
 	"time"
 
+	"lanyard/ent"
 	"lanyard/internal/fault"
 	"lanyard/internal/secret"
 	"lanyard/internal/store"
 )
+
+// detachedTimeout is about as long as a request may take.
+const detachedTimeout = 25 * time.Second
 
 // Limiter enforces rules. Call it outside transactions.
 type Limiter struct {
@@ -30,33 +34,47 @@ func (l *Limiter) On() bool { return l.on }
 
 func (l *Limiter) ignores(use Use) bool { return !l.on && !use.rule.Always }
 
-// Take counts the uses in order and stops at the first that is over its
-// limit, with a RateLimited error. So list the narrowest first. That is also
-// the order of their locks: callers that list the same rules in another order
-// deadlock now and then, and lose a second. No use may be listed twice.
+// Take counts the uses in order. If one is over its limit it counts none, and
+// returns a RateLimited error for the first such. So list the narrowest first.
+// That is also the order of their locks: callers that list the same rules in
+// another order deadlock now and then, and lose a second. No use may be listed twice.
 func (l *Limiter) Take(ctx context.Context, uses ...Use) error {
-	_, err := l.TakeUntilRefused(ctx, uses...)
+	_, err := l.Reserve(ctx, uses...)
 	return err
 }
 
-// TakeUntilRefused is Take that also returns the uses which came before a refused one.
-func (l *Limiter) TakeUntilRefused(ctx context.Context, uses ...Use) (passed []Use, err error) {
-	enforced, now := slices.DeleteFunc(slices.Clone(uses), l.ignores), l.db.Now()
-	if len(enforced) == 0 {
-		return uses, nil
-	}
+// Reserve is Take that returns the uses which it counted, for Refund.
+func (l *Limiter) Reserve(ctx context.Context, uses ...Use) (counted []Use, err error) {
 	count := l.countInTransaction
 	if l.db.Postgres() {
 		count = l.countInStatement
 	}
-	n, err := count(ctx, enforced, now)
-	switch {
-	case err != nil:
-		return nil, err
-	case n < len(enforced):
-		return uses[:slices.Index(uses, enforced[n])], l.refuse(ctx, enforced[n], now)
+	for left := slices.DeleteFunc(slices.Clone(uses), l.ignores); len(left) > 0; {
+		now := l.db.Now()
+		n, err := count(ctx, left, now)
+		if err != nil {
+			return nil, err
+		}
+		if counted = append(counted, left[:n]...); n == len(left) {
+			break
+		}
+		if err := l.refuse(ctx, left[n], now); err != nil {
+			_ = l.Refund(ctx, counted...) // the refusal stands either way
+			return nil, err
+		}
+		left = left[n+1:]
 	}
-	return uses, nil
+	return counted, nil
+}
+
+// Remaining returns how many more times a use may be counted in its window. It reads
+// through client, so unlike the other methods it works inside a transaction.
+func (l *Limiter) Remaining(ctx context.Context, client *ent.Client, use Use) (int, error) {
+	counter, err := store.Found(client.RateCounter.Get(ctx, l.key(use)))
+	if counter == nil || !counter.ExpiresAt.After(l.db.Now()) {
+		return use.rule.Max, err
+	}
+	return use.rule.Max - counter.Uses, nil
 }
 
 // countUse counts and checks at once, so that concurrent attempts can't all pass a check made
@@ -117,13 +135,25 @@ func (l *Limiter) refuse(ctx context.Context, use Use, now time.Time) error {
 	if counter != nil {
 		wait = counter.ExpiresAt.Sub(now)
 	}
-	refusal := fault.New(fault.RateLimited, "Too many %s. Try again in %.0f min.", use.rule.Name, math.Ceil(wait.Minutes()))
+	refusal := fault.New(fault.RateLimited, "Too many %s. Try again in %s.", use.rule.Name, roundedUp(wait))
 	refusal.RetryAfter = wait
+	if use.exceeded != nil {
+		return use.exceeded(ctx, refusal)
+	}
 	return refusal
 }
 
-// Refund takes back uses that turned out to be successes. List them as for Take.
+func roundedUp(wait time.Duration) string {
+	if wait > 2*time.Hour {
+		return fmt.Sprintf("%.0f hours", math.Ceil(wait.Hours()))
+	}
+	return fmt.Sprintf("%.0f min", math.Ceil(wait.Minutes()))
+}
+
+// Refund takes back uses that turned out to be successes, even if the client has gone. List them as for Take.
 func (l *Limiter) Refund(ctx context.Context, uses ...Use) error {
+	ctx, cancel := Detach(ctx)
+	defer cancel()
 	var keys []any
 	var placeholders []string
 	for _, use := range slices.DeleteFunc(slices.Clone(uses), l.ignores) {
@@ -141,6 +171,11 @@ func (l *Limiter) Refund(ctx context.Context, uses ...Use) error {
 		_, err := l.db.Single.ExecContext(ctx, "UPDATE rate_counter SET uses = uses - 1 WHERE uses > 0 AND id IN ("+counters+")", keys...)
 		return err
 	})
+}
+
+// Detach returns a context for bookkeeping that a client must not be able to cancel by hanging up.
+func Detach(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), detachedTimeout)
 }
 
 // key is keyed so that the table holds no address of either kind.

@@ -1,6 +1,7 @@
 package ratelimit
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"strings"
@@ -73,23 +74,32 @@ func TestSuccessesThatShareCountersAreAllRefunded(t *testing.T) {
 	})
 }
 
-func TestUsesAfterRefusedOneAreNotCounted(t *testing.T) {
+func TestRefusalCountsNoUseAndWaiverCountsTheOthers(t *testing.T) {
 	testkit.Databases(t, func(t *testing.T, url string) {
 		db := storetest.Open(t, url, nil)
 		wide, narrow := Rule{Name: "wide", Max: 9, Window: time.Hour, Always: true}, Rule{Name: "narrow", Max: 1, Window: time.Hour, Always: true}
 		limiter := New(db, newKeyring(t), false)
 		uses := []Use{{rule: Rule{Name: "turned off"}}, wide.By("before"), narrow.By("jane"), wide.By("after")}
-		for i, want := range []int{4, 2, 2} {
-			passed, err := limiter.TakeUntilRefused(t.Context(), uses...)
-			if !slices.Equal(passed, uses[:want]) || (i == 0) != (err == nil) || i > 0 && !strings.Contains(err.Error(), "narrow") {
-				t.Errorf("try %d: %d passed, want %d: %v", i+1, len(passed), want, err)
+		expect := func(counts ...int) {
+			t.Helper()
+			for i, want := range counts {
+				if got := db.RateCounter.GetX(t.Context(), limiter.key(uses[i+1])).Uses; got != want {
+					t.Errorf("%s has %d uses, want %d", uses[i+1].subject, got, want)
+				}
 			}
 		}
-		for i, want := range []int{3, 1, 1} {
-			if got := db.RateCounter.GetX(t.Context(), limiter.key(uses[i+1])).Uses; got != want {
-				t.Errorf("%s has %d uses, want %d", uses[i+1].subject, got, want)
+		for i := range 3 {
+			if err := limiter.Take(t.Context(), uses...); (i == 0) != (err == nil) || i > 0 && !strings.Contains(err.Error(), "narrow") {
+				t.Errorf("try %d: %v", i+1, err)
 			}
 		}
+		expect(1, 1, 1)
+
+		uses[2] = uses[2].WhenExceeded(func(context.Context, *fault.Error) error { return nil })
+		counted := testkit.Must(limiter.Reserve(t.Context(), uses...))(t)
+		expect(2, 1, 2)
+		testkit.Check(t, limiter.Refund(t.Context(), counted...))
+		expect(1, 1, 1)
 	})
 }
 

@@ -93,11 +93,6 @@ func (r *Keyring) MACs(purpose, value string) []string {
 	return macs
 }
 
-// Verify reports whether mac is value's digest under any key.
-func (r *Keyring) Verify(purpose, value, mac string) bool {
-	return slices.ContainsFunc(r.keys, func(k key) bool { return Equal(k.digest(purpose, value), mac) })
-}
-
 func (k key) digest(purpose, value string) string {
 	h := hmac.New(sha256.New, k.mac)
 	h.Write([]byte(purpose + "\x00" + value))

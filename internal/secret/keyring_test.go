@@ -2,6 +2,7 @@ package secret
 
 import (
 	"errors"
+	"slices"
 	"testing"
 )
 
@@ -31,7 +32,8 @@ func TestASealedValueOpensForItsRowAndKeyOnly(t *testing.T) {
 func TestAMACHoldsForOnePurposeAcrossARotation(t *testing.T) {
 	old := NewKey()
 	mac, rotated := ring(t, old).MAC("code", "123456"), ring(t, NewKey(), old)
-	if !rotated.Verify("code", "123456", mac) || rotated.Verify("other", "123456", mac) || rotated.Verify("code", "123456", "") {
+	if !slices.Contains(rotated.MACs("code", "123456"), mac) || slices.Contains(rotated.MACs("other", "123456"), mac) ||
+		slices.Contains(rotated.MACs("code", "654321"), mac) {
 		t.Error("the MAC is not tied to exactly its purpose and value")
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"crypto/subtle"
 	"encoding/base64"
 	"fmt"
+	"math"
 	"math/big"
 	"strings"
 )
@@ -17,10 +18,10 @@ func Token(prefix string) string {
 	return prefix + strings.ToLower(rand.Text()+rand.Text())
 }
 
-// Code returns six random digits.
-func Code() string {
-	n, _ := rand.Int(rand.Reader, big.NewInt(1_000_000)) // rand.Reader never fails
-	return fmt.Sprintf("%06d", n)
+// Code returns so many random digits, 18 at most.
+func Code(digits int) string {
+	n, _ := rand.Int(rand.Reader, big.NewInt(int64(math.Pow10(digits)))) // rand.Reader never fails
+	return fmt.Sprintf("%0*d", digits, n)
 }
 
 // Hash returns the stored form of a token. It is unkeyed and fast, so it suits

@@ -2,7 +2,6 @@ package signin
 
 import (
 	"context"
-	"errors"
 
 	"lanyard/ent"
 	"lanyard/internal/access"
@@ -12,38 +11,44 @@ import (
 	"lanyard/internal/store"
 )
 
-// RequestEmailChange mails a code to the caller's new address and returns the
-// token for ConfirmEmailChange. It answers the same if that address is taken.
-func (s *Service) RequestEmailChange(ctx context.Context, by access.Caller, typed string) (flowToken string, err error) {
+// EmailChange is a change of email that waits for its code.
+type EmailChange struct {
+	FlowToken  string
+	CodeLength int
+}
+
+// RequestEmailChange mails a code to the caller's new address, for
+// ConfirmEmailChange. It answers the same if that address is taken.
+func (s *Service) RequestEmailChange(ctx context.Context, by access.Caller, typed string) (EmailChange, error) {
 	if err := s.Credentials.RequireRecent(ctx, by); err != nil {
-		return "", err
+		return EmailChange{}, err
 	}
 	to, err := email.Parse("email", typed)
 	if err != nil {
-		return "", err
+		return EmailChange{}, err
 	}
 	if err := s.drawMailAllowance(ctx, by.EnvironmentID, to.String()); err != nil {
-		return "", err
+		return EmailChange{}, err
 	}
-	return store.Writing(ctx, s.DB, func(tx *store.Tx) (string, error) {
+	return store.Writing(ctx, s.DB, func(tx *store.Tx) (EmailChange, error) {
 		account, err := s.Credentials.Recent(ctx, tx.Client, by)
 		if err != nil {
-			return "", err
+			return EmailChange{}, err
 		}
 		if account.User.Email == to.String() {
-			return "", fault.Invalid("email", "That is your address already. Enter the new one.")
+			return EmailChange{}, fault.Invalid("email", "That is your address already. Enter the new one.")
 		}
 		if err := refuseManaged(ctx, tx.Client, by.EnvironmentID, account.User.Email, to.String()); err != nil {
-			return "", err
+			return EmailChange{}, err
 		}
 		// The flow holds no proof and names no application, so it can never end in tokens.
 		f := s.newFlow(account.Environment)
 		f.tx, f.mayMail = tx, to.String()
 		f.Person = person{Email: account.User.Email, UserID: by.ID, SessionID: by.SessionID}
 		if err := f.mailCode(ctx, pending{Purpose: NewAddress, To: to.String()}); err != nil {
-			return "", err
+			return EmailChange{}, err
 		}
-		return f.token, f.save(ctx)
+		return EmailChange{f.token, f.Code.length()}, f.save(ctx)
 	})
 }
 
@@ -52,21 +57,28 @@ func (s *Service) ConfirmEmailChange(ctx context.Context, by access.Caller, flow
 	if err := by.RequireAccount(); err != nil {
 		return nil, err
 	}
-	var failure error
-	u, err := store.Writing(ctx, s.DB, func(tx *store.Tx) (*ent.User, error) {
-		failure = nil
-		f, err := s.open(ctx, tx.Client, Handle{Token: flowToken})
+	open := func(client *ent.Client) (*flow, error) {
+		f, err := s.open(ctx, client, Handle{Token: flowToken})
+		if err == nil && (f.Code == nil || f.Code.Purpose != NewAddress || f.Person.SessionID != by.SessionID) {
+			return nil, expired()
+		}
+		return f, err
+	}
+	seen, err := open(s.DB.Client)
+	if err != nil {
+		return nil, err
+	}
+	accepted, err := seen.checkCode(ctx, code)
+	if err != nil {
+		return nil, err
+	}
+	return store.Writing(ctx, s.DB, func(tx *store.Tx) (*ent.User, error) {
+		f, err := open(tx.Client)
 		if err != nil {
 			return nil, err
 		}
-		if f.tx = tx; f.Code == nil || f.Code.Purpose != NewAddress || f.Person.SessionID != by.SessionID {
-			return nil, expired()
-		}
-		entered, err := f.spendCode(code)
-		if keep, ok := errors.AsType[kept](err); ok {
-			failure = keep.error
-			return nil, f.save(ctx)
-		}
+		f.tx = tx
+		entered, err := f.spendCode(ctx, accepted)
 		if err != nil {
 			return nil, err
 		}
@@ -83,7 +95,6 @@ func (s *Service) ConfirmEmailChange(ctx context.Context, by access.Caller, flow
 		}
 		return s.Directory.ChangeEmail(ctx, tx, by, f.env, u, to, true)
 	})
-	return u, errors.Join(err, failure)
 }
 
 // refuseManaged keeps users from moving out of, or into, a domain that requires SSO.

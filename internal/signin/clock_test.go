@@ -94,7 +94,7 @@ func (w *world) refused(_ any, err error) func(want string) {
 }
 
 func (w *world) mailedCode() string {
-	return regexp.MustCompile(`\b\d{6}\b`).FindString(must(w.Mail.Mailbox(w.t.Context(), ""))[0].Text)
+	return regexp.MustCompile(`\b(\d{6}|\d{4}( \d{4}){3})\b`).FindString(must(w.Mail.Mailbox(w.t.Context(), ""))[0].Text)
 }
 
 func (w *world) signIn() *signin.Step {
@@ -252,7 +252,9 @@ func TestAPasswordIsRehashedWhenTheCostsRise(t *testing.T) {
 			t.Errorf("stored %s", hash)
 		}
 		earlier := w.signIn().Tokens
-		w.Credentials.Hasher = password.NewHasher(password.Params{Memory: 19456, Time: 3, Threads: 1})
+		parts := w.Credentials.Parts
+		parts.Hasher = password.NewHasher(password.Params{Memory: 19456, Time: 3, Threads: 1})
+		w.Credentials = credential.New(parts)
 		w.signIn()
 		if hash := w.user().PasswordHash; !strings.Contains(hash, "t=3") {
 			t.Errorf("kept %s", hash)

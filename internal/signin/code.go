@@ -1,18 +1,20 @@
 package signin
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
 	"lanyard/ent"
 	entflow "lanyard/ent/flow"
-	"lanyard/internal/credential"
 	"lanyard/internal/directory"
 	"lanyard/internal/fault"
+	"lanyard/internal/guess"
 	"lanyard/internal/mail"
 	"lanyard/internal/policy"
 	"lanyard/internal/ratelimit"
 	"lanyard/internal/secret"
+	"lanyard/internal/session"
 )
 
 // Purpose says what a mailed code is for.
@@ -29,17 +31,20 @@ const (
 	NewAddress Purpose = "new_address"
 )
 
-const codePurpose = "mailed code"
-
 // pending is a code that was mailed, and what entering it will prove.
 type pending struct {
 	Purpose Purpose `json:"purpose"`
 	To      string  `json:"to"`
+	// Digits and Network, the requester's, are absent from flows that an older version stored.
+	Digits  int    `json:"digits,omitempty"`
+	Network string `json:"network,omitempty"`
 	// What a sign-up asked for. Until the code is entered it is anyone's wish.
 	PasswordHash string  `json:"passwordHash,omitempty"`
 	FirstName    *string `json:"firstName,omitempty"`
 	LastName     *string `json:"lastName,omitempty"`
 }
+
+func (p *pending) length() int { return cmp.Or(p.Digits, guess.ShortCode) }
 
 // MailedLink is what the link beside a mailed code stands for.
 type MailedLink struct {
@@ -48,6 +53,8 @@ type MailedLink struct {
 	Email         string  `json:"email"`
 	Code          string  `json:"code"`
 	Purpose       Purpose `json:"purpose"`
+	// CodeHash tells whether the code is still the flow's, with no need to compare the code itself.
+	CodeHash string `json:"codeHash,omitempty"`
 }
 
 // ReadLink returns what a mailed link stands for, and consumes nothing.
@@ -62,7 +69,7 @@ func (s *Service) ReadLink(ctx context.Context, browser *Browser, token string) 
 	if err != nil {
 		return nil, err
 	}
-	if len(row) == 0 || row[0].CodeTries >= CodeTries || !s.isCode(row[0], link.Code) {
+	if len(row) == 0 || !link.leadsTo(row[0]) {
 		return nil, fault.New(fault.FlowExpired, "This link was used already, or a newer one replaced it. Use the latest mail, or start again.")
 	}
 	_, err = s.open(ctx, s.DB.Client, Handle{Token: link.FlowToken, Browser: browser})
@@ -72,18 +79,10 @@ func (s *Service) ReadLink(ctx context.Context, browser *Browser, token string) 
 	return &link, err
 }
 
-// SubmitEmailCode enters a mailed code.
-func (s *Service) SubmitEmailCode(ctx context.Context, h Handle, code string) (*Step, error) {
-	return s.enterCode(ctx, h, func(f *flow) error {
-		if f.Code != nil && (f.Code.Purpose == Reset || f.Code.Purpose == NewAddress) {
-			return fault.Invalid("flowToken", "This code is not for signing in. Give it to resetPassword or confirmEmailChange.")
-		}
-		entered, err := f.spendCode(code)
-		if err == nil {
-			f.proveMailbox(entered)
-		}
-		return err
-	})
+// leadsTo reports whether the link is that of the flow's pending code. One that an older
+// version mailed has no CodeHash: if it was replaced, that shows when its code is entered.
+func (l MailedLink) leadsTo(row *ent.Flow) bool {
+	return row.CodeTries < guess.CodeTries && row.CodeHash != "" && (l.CodeHash == "" || l.CodeHash == row.CodeHash)
 }
 
 // ResendCode mails a new code in place of the flow's pending one.
@@ -94,46 +93,6 @@ func (s *Service) ResendCode(ctx context.Context, h Handle) (*Step, error) {
 		}
 		return f.mailCode(ctx, *f.Code)
 	})
-}
-
-// enterCode is act within the client's allowance of wrong codes.
-func (s *Service) enterCode(ctx context.Context, h Handle, change func(*flow) error) (*Step, error) {
-	use := ratelimit.CodesPerAddress.By(ratelimit.Client(ctx))
-	if err := s.Limiter.Take(ctx, use); err != nil {
-		return nil, err
-	}
-	step, err := s.act(ctx, s.opener(h), change)
-	if err == nil {
-		_ = s.Limiter.Refund(ctx, use) // losing a try is better than losing the sign-in
-	}
-	return step, err
-}
-
-func noCode() error {
-	return fault.New(fault.InvalidCode, "This sign-in is not waiting for a mailed code. Take its next step, or start again.").On("code")
-}
-
-// spendCode uses up the pending code, or one of its tries. Every way of
-// failing reads alike, since a flow for an unknown address has a code that nobody was sent.
-func (f *flow) spendCode(code string) (pending, error) {
-	if f.Code == nil {
-		return pending{}, noCode()
-	}
-	if f.row.CodeTries >= CodeTries || !f.row.CodeExpiresAt.After(f.tx.Now) {
-		return pending{}, fault.New(fault.InvalidCode, "That code has expired or was tried too often. Ask for a new one.").On("code").Because("code_expired")
-	}
-	if !f.s.isCode(&f.row, code) {
-		f.row.CodeTries++
-		return pending{}, kept{fault.New(fault.InvalidCode, "That code is wrong, or a newer one replaced it. Check the latest mail.").On("code")}
-	}
-	entered := *f.Code
-	f.Code = nil
-	return entered, nil
-}
-
-// isCode reports whether code is the one last mailed for a flow. It counts no try.
-func (s *Service) isCode(row *ent.Flow, code string) bool {
-	return s.Keyring.Verify(codePurpose, row.ID+credential.Compact(code), row.CodeHash)
 }
 
 // proveMailbox gives the person what a code was mailed for.
@@ -171,16 +130,31 @@ func (f *flow) awaitCode(ctx context.Context, step *Step) error {
 			return err
 		}
 	}
-	step.Purpose = f.Code.Purpose
+	step.Purpose, step.CodeLength = f.Code.Purpose, f.Code.length()
 	return nil
 }
 
+// drawMailAllowance counts a code that is about to be emailed. Strangers who use up the account's limit
+// cause no lockout at an IP that the user has a session from, and leave any other a spare code.
 func (s *Service) drawMailAllowance(ctx context.Context, environmentID, address string) error {
-	_, err := s.Credentials.Throttle(ctx, environmentID, address, ratelimit.MailPerAccountAndAddress, ratelimit.MailPerAddress, ratelimit.MailPerAccount)
-	return err
+	network := ratelimit.ClientNetwork(ctx)
+	return s.Limiter.Take(ctx,
+		ratelimit.MailPerAccountAndAddress.By(environmentID, address, network),
+		ratelimit.MailPerAddress.By(ratelimit.Client(ctx)),
+		ratelimit.MailPerAccount.By(environmentID, address).WhenExceeded(func(ctx context.Context, refusal *fault.Error) error {
+			if known, err := session.KnownIP(ctx, s.DB, environmentID, address); known || err != nil {
+				return err
+			}
+			err := s.Limiter.Take(ctx, ratelimit.SpareMailPerAccountAndIP.By(environmentID, address, network),
+				ratelimit.SpareMailPerAccount.By(environmentID, address))
+			if fault.Is(err, fault.RateLimited) {
+				return refusal
+			}
+			return err
+		}))
 }
 
-// mailCode makes a code, which kills the address's earlier ones, and mails it.
+// mailCode makes a code, which replaces the requester's earlier ones, and mails it.
 // Where the code would be of no use the mail says why instead, so that the
 // caller's answer and its timing are the same either way.
 func (f *flow) mailCode(ctx context.Context, wanted pending) error {
@@ -191,19 +165,24 @@ func (f *flow) mailCode(ctx context.Context, wanted pending) error {
 	if err != nil {
 		return err
 	}
-	code := secret.Code()
-	if !useful {
-		code = secret.Token("")
+	inbox, err := inboxOf(ctx, f.tx.Client, f.env.ID, wanted.To)
+	if err != nil {
+		return err
 	}
-	if err := f.tx.Flow.Update().Where(entflow.EnvironmentID(f.env.ID), entflow.Email(f.Person.Email), entflow.CodeHashNEQ("")).SetCodeHash("").Exec(ctx); err != nil {
+	code, err := f.s.Credentials.Guesses.NewEmailCode(ctx, f.tx.Client, inbox, f.row.ID, useful)
+	if err != nil {
+		return err
+	}
+	wanted.Digits, wanted.Network = code.Digits, ratelimit.ClientNetwork(ctx)
+	if err := f.voidEarlierCodes(ctx, wanted.Network); err != nil {
 		return err
 	}
 	f.Code = &wanted
-	f.row.CodeHash, f.row.CodeTries, f.row.CodeExpiresAt = f.s.Keyring.MAC(codePurpose, f.row.ID+code), 0, f.tx.Now.Add(CodeLifetime)
+	f.row.CodeHash, f.row.CodeTries, f.row.CodeExpiresAt = code.Hash, 0, f.tx.Now.Add(CodeLifetime)
 
 	letter.Environment, letter.To = f.env.Environment, wanted.To
 	if f.hosted() {
-		token, err := f.s.links.PutIn(ctx, f.tx.Client, "", MailedLink{f.env.ID, f.token, wanted.To, code, wanted.Purpose})
+		token, err := f.s.links.PutIn(ctx, f.tx.Client, "", MailedLink{f.env.ID, f.token, wanted.To, code.Text, wanted.Purpose, code.Hash})
 		if err != nil {
 			return err
 		}
@@ -212,10 +191,34 @@ func (f *flow) mailCode(ctx context.Context, wanted pending) error {
 		}
 	}
 	if useful {
-		letter.Code = code
+		letter.Code = code.Text
 		letter.Footnote = fmt.Sprintf("The code works once, for %.0f minutes. If you did not ask for it, ignore this mail and give it to nobody.", CodeLifetime.Minutes())
 	}
 	return f.s.Mail.Queue(ctx, f.tx, letter)
+}
+
+// voidEarlierCodes invalidates the person's pending codes that were requested from a network.
+// Those from elsewhere stay, or a stranger could lock the owner out by requesting codes.
+func (f *flow) voidEarlierCodes(ctx context.Context, network string) error {
+	rows, err := f.tx.Flow.Query().Where(entflow.EnvironmentID(f.env.ID), entflow.Email(f.Person.Email), entflow.CodeHashNEQ(""),
+		entflow.CodeExpiresAtGT(f.tx.Now)).Select(entflow.FieldSealedState).All(ctx)
+	if err != nil {
+		return err
+	}
+	var earlier []string
+	for _, row := range rows {
+		stored, err := f.s.stateOf(row)
+		if err != nil {
+			return err
+		}
+		if stored.Code != nil && stored.Code.Network == network {
+			earlier = append(earlier, row.ID)
+		}
+	}
+	if len(earlier) == 0 {
+		return nil
+	}
+	return f.tx.Flow.Update().Where(entflow.IDIn(earlier...)).SetCodeHash("").Exec(ctx)
 }
 
 // compose words the mail for a code, and reports whether to put the code in it.

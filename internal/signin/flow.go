@@ -16,6 +16,7 @@ import (
 	"lanyard/internal/event"
 	"lanyard/internal/fault"
 	"lanyard/internal/id"
+	"lanyard/internal/ratelimit"
 	"lanyard/internal/secret"
 	"lanyard/internal/store"
 )
@@ -44,7 +45,7 @@ type flow struct {
 	refusedBy string
 }
 
-// kept is an error that still commits the flow, such as a wrong code, whose try must count.
+// kept is an error that still commits the flow, such as a refusal, which must be recorded.
 type kept struct{ error }
 
 func (k kept) Unwrap() error { return k.error }
@@ -69,6 +70,9 @@ func (s *Service) act(ctx context.Context, open opener, change func(*flow) error
 	attempt := func(tx *store.Tx) error {
 		f, err := open(ctx, tx.Client)
 		if err != nil {
+			return err
+		}
+		if err := f.admitOrigin(ctx); err != nil {
 			return err
 		}
 		f.tx, f.mayMail, failure = tx, mayMail, nil
@@ -109,7 +113,7 @@ func (s *Service) open(ctx context.Context, client *ent.Client, h Handle) (*flow
 		if err != nil {
 			return nil, err
 		}
-		return f, admitApp(f.env, f.ApplicationID, h.Caller)
+		return f, f.admit(ctx, h.Caller)
 	}
 	row, err := store.Found(client.Flow.Query().Where(entflow.TokenHash(secret.Hash(h.Token)), entflow.ExpiresAtGT(s.DB.Now())).Only(ctx))
 	if err != nil {
@@ -119,11 +123,7 @@ func (s *Service) open(ctx context.Context, client *ent.Client, h Handle) (*flow
 		return nil, expired()
 	}
 	f := &flow{s: s, row: *row, token: h.Token, stored: true, browser: h.Browser}
-	plain, err := s.Keyring.Open(row.ID, row.SealedState)
-	if err != nil {
-		return nil, err
-	}
-	if err := json.Unmarshal(plain, &f.state); err != nil {
+	if f.state, err = s.stateOf(row); err != nil {
 		return nil, err
 	}
 	if f.env, err = s.Environments.Get(ctx, client, row.EnvironmentID); err != nil {
@@ -134,10 +134,33 @@ func (s *Service) open(ctx context.Context, client *ent.Client, h Handle) (*flow
 		return nil, fault.New(fault.FlowExpired, "This sign-in was begun in another browser, or cookies are blocked. Start again here.").Because(OtherBrowser)
 	case f.ApplicationID != "" && f.env.Application(f.ApplicationID) == nil:
 		return nil, expired()
-	case f.hosted() || f.ApplicationID == "":
-		return f, nil
 	}
-	return f, admitApp(f.env, f.ApplicationID, h.Caller)
+	return f, f.admit(ctx, h.Caller)
+}
+
+// admit refuses a caller that may not act on the flow.
+func (f *flow) admit(ctx context.Context, by access.Caller) error {
+	if err := f.admitOrigin(ctx); err != nil || f.hosted() || f.ApplicationID == "" {
+		return err
+	}
+	return admitApp(f.env, f.ApplicationID, by)
+}
+
+// admitOrigin stops IP spoofing across environments: with the API key of one,
+// its holder could otherwise claim any IP at the public applications of another.
+func (f *flow) admitOrigin(ctx context.Context) error {
+	if in := access.OriginOf(ctx).ForwardedIn; in != "" && in != f.env.ID {
+		return fault.New(fault.Forbidden, "To forward a client's IP or user agent, send an API key of this application's environment.")
+	}
+	return nil
+}
+
+func (s *Service) stateOf(row *ent.Flow) (stored state, err error) {
+	plain, err := s.Keyring.Open(row.ID, row.SealedState)
+	if err == nil {
+		err = json.Unmarshal(plain, &stored)
+	}
+	return stored, err
 }
 
 // OtherBrowser is the Reason of the fault for a flow that another browser began.
@@ -256,6 +279,20 @@ func (f *flow) fail(ctx context.Context, why *fault.Error) error {
 		return err
 	}
 	return f.save(ctx)
+}
+
+// reject records the failure of a flow that is only being read, and returns why.
+// A client that hangs up does not keep its wrong guess out of the events.
+func (f *flow) reject(ctx context.Context, why error) error {
+	ctx, cancel := ratelimit.Detach(ctx)
+	defer cancel()
+	if err := f.s.DB.Write(ctx, func(tx *store.Tx) error {
+		f.tx = tx
+		return f.recordFailure(ctx, fault.As(why))
+	}); err != nil {
+		return err
+	}
+	return why
 }
 
 func (f *flow) recordFailure(ctx context.Context, why *fault.Error) error {

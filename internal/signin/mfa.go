@@ -4,54 +4,69 @@ import (
 	"context"
 	"slices"
 
+	"lanyard/ent"
+	"lanyard/internal/credential"
 	"lanyard/internal/fault"
 	"lanyard/internal/policy"
 )
 
 // SubmitMFACode enters an authenticator's code or a recovery code, or the
 // first code of an enrolment.
-func (s *Service) SubmitMFACode(ctx context.Context, h Handle, code string) (step *Step, err error) {
+func (s *Service) SubmitMFACode(ctx context.Context, h Handle, code string) (*Step, error) {
 	seen, err := s.open(ctx, s.DB.Client, h)
 	if err != nil {
 		return nil, err
 	}
-	enter := func() (err error) {
-		step, err = s.act(ctx, s.opener(h), func(f *flow) error {
-			if f.Person.UserID != seen.Person.UserID {
-				return expired()
-			}
-			return f.enterMFACode(ctx, code)
-		})
-		return err
-	}
-	if seen.Person.UserID == "" || len(seen.Person.Proofs) == 0 { // at most an enrolment, whose secret is no secret to them
-		err = enter()
-	} else {
-		err = s.Credentials.LimitCodeTries(ctx, seen.Person.UserID, enter)
-	}
-	return step, err
-}
-
-func (f *flow) enterMFACode(ctx context.Context, code string) error {
-	st, err := f.gather(ctx, f.tx.Client)
+	awaited, userID, err := seen.awaitedFactor(ctx, s.DB.Client)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	switch next := policy.Decide(st.facts).Step; {
-	case next == policy.StepMFA:
-		err = f.s.Credentials.UseCode(ctx, f.tx, st.userID(), code)
-	case next == policy.StepEnroll && f.Person.Enrollment != nil:
-		err = f.Person.Enrollment.Confirm(code, f.tx.Now)
-	case next == policy.StepIdentify && f.Code == nil:
-		return nil // the next step says what has lapsed
-	default:
-		return fault.Invalid("flowToken", "This sign-in is not waiting for a second factor. Take its next step, or start again.")
+	var (
+		accepted credential.AcceptedCode
+		enrolled credential.Enrollment
+	)
+	switch awaited {
+	case policy.StepMFA:
+		accepted, err = s.Credentials.CheckMFACode(ctx, seen.env.ID, userID, code)
+	case policy.StepEnroll:
+		enrolled, err = s.Credentials.CheckEnrollment(ctx, *seen.Person.Enrollment, code)
 	}
 	if fault.Is(err, fault.InvalidCode) {
-		return kept{err}
+		return nil, seen.reject(ctx, err)
 	}
-	f.Person.prove(policy.Proof{Method: policy.OneTimeCode, At: f.tx.Now})
-	return err
+	if err != nil {
+		return nil, err
+	}
+	return s.act(ctx, s.opener(h), func(f *flow) error {
+		switch still, stillID, err := f.awaitedFactor(ctx, f.tx.Client); {
+		case err != nil || still == policy.StepIdentify: // the next step says what has lapsed
+			return err
+		case still != awaited || stillID != userID, still == policy.StepEnroll && f.Person.Enrollment.Secret != enrolled.Secret:
+			return expired() // the code was checked for what the flow was before
+		case still == policy.StepEnroll:
+			f.Person.Enrollment = &enrolled
+		default:
+			if err := accepted.Spend(ctx, f.tx); err != nil {
+				return err
+			}
+		}
+		f.Person.prove(policy.Proof{Method: policy.OneTimeCode, At: f.tx.Now})
+		return nil
+	})
+}
+
+// awaitedFactor returns StepMFA, StepEnroll or, if the flow's proofs have lapsed, StepIdentify,
+// with the flow's user. So only someone who has passed the first factor can use up a user's tries.
+func (f *flow) awaitedFactor(ctx context.Context, client *ent.Client) (step policy.Step, userID string, err error) {
+	st, err := f.gather(ctx, client)
+	if err != nil {
+		return step, "", err
+	}
+	switch step = policy.Decide(st.facts).Step; {
+	case step == policy.StepMFA, step == policy.StepEnroll && f.Person.Enrollment != nil, step == policy.StepIdentify && f.Code == nil:
+		return step, st.userID(), nil
+	}
+	return step, "", fault.Invalid("flowToken", "This sign-in is not waiting for a second factor. Take its next step, or start again.")
 }
 
 func factorsOf(facts policy.Facts) []Factor {

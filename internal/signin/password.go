@@ -11,7 +11,6 @@ import (
 	"lanyard/internal/limit"
 	"lanyard/internal/password"
 	"lanyard/internal/policy"
-	"lanyard/internal/store"
 	"lanyard/internal/text"
 )
 
@@ -34,7 +33,10 @@ func (s *Service) SignInWithPassword(ctx context.Context, h Handle, typed, plain
 	}
 	rehashed, err := s.Credentials.CheckPassword(ctx, seen.env.ID, address, checked, plain)
 	if fault.Is(err, fault.InvalidCredentials) {
-		return nil, seen.wrongPassword(ctx, checked)
+		if checked != nil {
+			seen.Person.UserID = checked.ID
+		}
+		return nil, seen.reject(ctx, err)
 	}
 	if err != nil {
 		return nil, err
@@ -48,20 +50,6 @@ func (s *Service) SignInWithPassword(ctx context.Context, h Handle, typed, plain
 		f.Person.prove(policy.Proof{Method: policy.Password, At: f.tx.Now})
 		return nil
 	})
-}
-
-func (f *flow) wrongPassword(ctx context.Context, u *ent.User) error {
-	if u != nil {
-		f.Person.UserID = u.ID
-	}
-	wrong := credential.WrongPassword()
-	if err := f.s.DB.Write(ctx, func(tx *store.Tx) error {
-		f.tx = tx
-		return f.recordFailure(ctx, wrong)
-	}); err != nil {
-		return err
-	}
-	return wrong
 }
 
 // passwordStands refuses a password that was replaced while it was being
@@ -106,7 +94,7 @@ func (s *Service) SignUp(ctx context.Context, h Handle, in NewAccount) (*Step, e
 		return nil, err
 	}
 	if allowed {
-		if err := password.Check("password", in.Password); err != nil {
+		if err := s.Credentials.VetPassword(ctx, seen.env, seen.Person.Email, "password", in.Password); err != nil {
 			return nil, err
 		}
 		// Drawn before the hash, so that the limit on mail bounds hashing too.
@@ -144,24 +132,30 @@ func (s *Service) ResetPassword(ctx context.Context, h Handle, code, newPassword
 	if err != nil {
 		return nil, err
 	}
-	var hash string
-	// Only the right code is worth a hash. The transaction is what spends it, or a try.
-	if seen.row.CodeTries < CodeTries && s.isCode(&seen.row, code) {
-		if hash, err = s.Credentials.Hasher.Hash(ctx, newPassword); err != nil {
-			return nil, err
-		}
+	if seen.Code == nil {
+		return nil, noCode()
 	}
-	return s.enterCode(ctx, h, func(f *flow) error {
-		if f.Code != nil && f.Code.Purpose != Reset {
-			return fault.Invalid("flowToken", "That flow is not a password reset. Request one first.")
-		}
-		entered, err := f.spendCode(code)
+	if seen.Code.Purpose != Reset {
+		return nil, fault.Invalid("flowToken", "That flow is not a password reset. Request one first.")
+	}
+	// Before the code, so that a refused password costs it no try.
+	if err := s.Credentials.VetPassword(ctx, seen.env, seen.Code.To, "newPassword", newPassword); err != nil {
+		return nil, err
+	}
+	accepted, err := seen.checkSignInCode(ctx, code)
+	if err != nil {
+		return nil, err
+	}
+	hash, err := s.Credentials.Hasher.Hash(ctx, newPassword)
+	if err != nil {
+		return nil, err
+	}
+	return s.act(ctx, s.opener(h), func(f *flow) error {
+		entered, err := f.spendCode(ctx, accepted)
 		if err != nil {
 			return err
 		}
-		if entered.PasswordHash = hash; hash == "" {
-			return expired()
-		}
+		entered.PasswordHash = hash
 		f.proveMailbox(entered)
 		return nil
 	})

@@ -28,8 +28,6 @@ const (
 	flowLifetime = time.Hour
 	// CodeLifetime is how long a mailed code works.
 	CodeLifetime = 10 * time.Minute
-	// CodeTries is how many wrong entries a mailed code survives.
-	CodeTries = 5
 
 	authorizationCodeLifetime = 10 * time.Minute // time to copy recovery codes first
 	handOverLifetime          = 10 * time.Minute
@@ -145,6 +143,8 @@ type Step struct {
 
 	// Purpose says what the code is for, with StepEmailCode.
 	Purpose Purpose
+	// CodeLength is how many digits it has.
+	CodeLength int
 	// Factors are those that the user has, with StepMFA.
 	Factors []Factor
 	// Enrollment is the secret to offer, with StepEnroll.

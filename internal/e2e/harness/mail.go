@@ -9,7 +9,7 @@ import (
 
 var (
 	linkPattern = regexp.MustCompile(`https?://[^\s<>"]*[^\s<>".,)]`)
-	codePattern = regexp.MustCompile(`(?:^|\s)(\d{3}) ?(\d{3})(?:[.,]?(?:\s|$))`)
+	codePattern = regexp.MustCompile(`(?:^|\s)(\d{3} ?\d{3}|\d{4}(?: \d{4}){3})(?:[.,]?(?:\s|$))`)
 )
 
 // Mail waits for the next message to an address that has not been read yet.
@@ -21,7 +21,7 @@ func (e *Env) Mail(to string) testkit.Message {
 	return e.Server.SMTP.Wait(e.t, to)
 }
 
-// Code reads mail to an address until a message has a six-digit code, and returns that.
+// Code reads mail to an address until a message has a code, and returns that.
 func (e *Env) Code(to string) string {
 	e.t.Helper()
 	for {
@@ -41,10 +41,10 @@ func (e *Env) Link(to string) string {
 	}
 }
 
-// CodeIn returns the first six-digit code in a message's text, if there is one.
+// CodeIn returns the first code, of 6 or 16 digits, in a message's text, if there is one.
 func CodeIn(message testkit.Message) string {
-	if halves := codePattern.FindStringSubmatch(message.Text); halves != nil {
-		return halves[1] + halves[2]
+	if found := codePattern.FindStringSubmatch(message.Text); found != nil {
+		return strings.ReplaceAll(found[1], " ", "")
 	}
 	return ""
 }

@@ -71,6 +71,7 @@ func New(t testing.TB, databaseURL string, variables Variables) *Server {
 	}
 	s.place(t)
 	s.Variables["LANYARD_BASE_URL"] = s.URL
+	s.Variables["LANYARD_PWNED_PASSWORDS_URL"] = s.URL + "/no-range-endpoint" // no test reaches the public one
 	maps.Copy(s.Variables, variables)
 	return s
 }

@@ -92,6 +92,36 @@ const stories = {
     await signOut(page);
   },
 
+  async "enter long codes after many wrong guesses"(page, openBrowser) {
+    const [{ email }, moved] = [await createUser("kim@example.com"), "kim.lee@example.com"];
+    for (const to of [email, email, moved, moved]) {
+      const { flowToken } = await mutate("signInWithMagicLink", { clientId: given.clientId, email: to }, "... on EmailCodeRequired { flowToken }");
+      const guess = () => call("mutation ($input: SubmitCodeInput!) { submitEmailCode(input: $input) { __typename } }", { input: { flowToken, code: "wrong" } });
+      for (let i = 0; i < 5; i++) await assert.rejects(guess);
+    }
+    await page.goto(account);
+    await enter(page, "Email address", email);
+    await press(page, "Email me a code");
+    await says(page, "Check your email");
+    const [{ code, link }, phone] = [await newestMail(email), await openBrowser()];
+    await phone.goto(link);
+    await audit(phone, "link-elsewhere-long", "Your code");
+    const field = page.getByLabel("16-digit code");
+    await field.fill(code);
+    await audit(page, "code-long", "Check your email");
+    await page.setViewportSize({ width: 360, height: 760 });
+    assert.ok(await field.evaluate((input) => input.scrollWidth <= input.clientWidth), "the code fits its field");
+    await press(page, "Continue");
+
+    await press(page, "Change address");
+    await enter(page, "New email address", moved);
+    await says(page, "Check your email");
+    await field.fill((await newestMail(moved)).code);
+    await audit(page, "address-code-long", "Check your email");
+    await press(page, "Change address");
+    await says(page, "address was changed");
+  },
+
   async "two tabs, two organizations, one of which enrols a second factor"(page) {
     const user = await createUser("sam@example.com");
     await join(user, "Acme Corp");

@@ -32,7 +32,7 @@ export async function join(user, name, role = "member") {
 
 export async function newestMail(to) {
   const { text } = (await (await fetch(`${given.base}/dev/mail`, { headers })).json()).find((message) => message.to === to);
-  return { code: text.match(/\s(\d{3} ?\d{3})\s/)?.[1], link: text.match(/http:\S+/)?.[0] };
+  return { code: text.match(/\s(\d{3} ?\d{3}|\d{4}(?: \d{4}){3})\s/)?.[1], link: text.match(/http:\S+/)?.[0] };
 }
 
 // RFC 6238, as an authenticator app would.
