@@ -36,6 +36,9 @@ func (p *Parts) newGuard(r *http.Request) transport.Guard {
 		if public[field] && fault.Is(err, fault.Unauthenticated) {
 			viewer, err = &session.Viewer{}, nil
 		}
+		if err == nil {
+			ctx, err = web.WithForwardedOrigin(ctx, r, viewer.Caller)
+		}
 		return context.WithValue(ctx, viewerKey{}, viewer), err
 	}
 }

@@ -64,8 +64,12 @@ func (c *Ceremonies) serve(handle func(*http.Request, call) (any, error)) http.H
 		}
 		var answer any
 		in, err := c.read(w, r)
+		ctx := r.Context()
 		if err == nil {
-			answer, err = handle(r, in)
+			ctx, err = web.WithForwardedOrigin(ctx, r, in.caller)
+		}
+		if err == nil {
+			answer, err = handle(r.WithContext(ctx), in)
 		}
 		if err != nil {
 			shown := c.site.Explain(w, r, err)
