@@ -6,19 +6,21 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net"
 	"net/http"
+	"regexp"
+	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"lanyard/internal/e2e/harness"
 	"lanyard/internal/testkit"
 )
 
-// guessHalfClosed sends a mutation and shuts the socket's sending half, which cancels
-// the request while its answer can still be read. It returns the answer's body.
-func guessHalfClosed(t *testing.T, env *harness.Env, bearer, mutation, inputType string, input harness.Vars) string {
+// guessHalfClosed sends a mutation and, after a delay, shuts the socket's sending half. That
+// cancels the request while its answer can still be read. It returns the answer's body.
+func guessHalfClosed(t *testing.T, env *harness.Env, delay time.Duration, bearer, mutation, inputType string, input harness.Vars) string {
 	t.Helper()
 	body := testkit.Must(json.Marshal(harness.Vars{
 		"query": fmt.Sprintf("mutation($i: %s!) { %s(input: $i) { __typename } }", inputType, mutation), "variables": harness.Vars{"i": input},
@@ -28,9 +30,8 @@ func guessHalfClosed(t *testing.T, env *harness.Env, bearer, mutation, inputType
 	socket := testkit.Must(net.Dial("tcp", env.Server.Variables["LANYARD_LISTEN"]))(t).(*net.TCPConn)
 	defer socket.Close()
 	testkit.Check(t, request.Write(socket))
-	// The hang-up should land at a different point of the server's work each time.
-	for range rand.N(4) {
-		env.Anon.Get("/readyz")
+	for sent := time.Now(); time.Since(sent) < delay; { // a timer is too coarse
+		runtime.Gosched()
 	}
 	testkit.Check(t, socket.CloseWrite())
 	response, err := http.ReadResponse(bufio.NewReader(socket), request)
@@ -70,6 +71,7 @@ func TestHangingUpEarnsNoFurtherGuess(t *testing.T) {
 			return env.Begin(mutation, harness.Vars{"email": env.Email(name)}).String("flowToken")
 		}
 		change := session.Mutate("requestEmailChange", harness.Vars{"email": env.Email("moved")}, "flowToken").OK()
+		spent := regexp.MustCompile("code_expired|RATE_LIMITED")
 		for _, c := range []struct {
 			mutation, inputType string
 			input               harness.Vars
@@ -81,8 +83,9 @@ func TestHangingUpEarnsNoFurtherGuess(t *testing.T) {
 		} {
 			c.input["code"] = "wrong"
 			var answers strings.Builder
-			for range testkit.ByForm(40, 400) {
-				answers.WriteString(guessHalfClosed(t, env, session.AccessToken, c.mutation, c.inputType, c.input))
+			// The hang-up lands a little later in the server's work each time, until the tries are gone.
+			for delay := time.Duration(0); delay < 20*time.Millisecond && !spent.MatchString(answers.String()); delay += 5*time.Microsecond + delay/100 {
+				answers.WriteString(guessHalfClosed(t, env, delay, session.AccessToken, c.mutation, c.inputType, c.input))
 			}
 			var last *harness.Result
 			for range 6 {

@@ -171,6 +171,15 @@ func TestBotnetWithThePasswordGetsNoMoreGuessesAtAnAuthenticatorThanItsLimit(t *
 	})
 }
 
+// A hash takes long enough to be timed, so one that only a right code reaches would give that code away.
+func TestRightCodeOfAnotherPurposeReachesNoHashInAReset(t *testing.T) {
+	inEachWorld(t, func(t *testing.T, w *world) {
+		h := signin.Handle{Token: must(w.SendMagicLink(t.Context(), w.start, jane)).FlowToken}
+		w.Credentials.Hasher = nil // any use of it panics
+		w.refused(w.ResetPassword(t.Context(), h, w.mailedCode(), "another password"))("BAD_USER_INPUT")
+	})
+}
+
 func TestCodeStoredByAnOlderVersionStillWorks(t *testing.T) {
 	inEachWorld(t, func(t *testing.T, w *world) {
 		ctx := t.Context()
