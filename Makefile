@@ -45,7 +45,7 @@ test-long: ## Run the long forms of the fault, model and provisioning tests, the
 
 # `go test -fuzz` would compile every dependency again, instrumented. This instruments the package under test alone.
 fuzz: ## Run each fuzz test for FUZZTIME=30s; narrow with PACKAGES=
-	@set -e; for dir in $$(go list -f '{{.Dir}}' $(PACKAGES)); do \
+	@set -e; dirs=$$(go list -f '{{.Dir}}' $(PACKAGES)); for dir in $$dirs; do \
 		targets=$$(cat "$$dir"/*_test.go 2> /dev/null | sed -n 's/^func \(Fuzz[A-Za-z0-9_]*\)(.*/\1/p'); \
 		[ -z "$$targets" ] || go test -c -gcflags=-d=libfuzzer -o "$(BUILD)/fuzz.test" "$$dir"; \
 		for target in $$targets; do \
