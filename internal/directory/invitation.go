@@ -63,7 +63,7 @@ func (d *Directory) Invite(ctx context.Context, by access.Caller, in NewInvitati
 	if err != nil {
 		return Sent{}, err
 	}
-	address, err := email.Parse("emailAddress", in.EmailAddress)
+	address, err := email.ParseRecipient("emailAddress", in.EmailAddress)
 	if err != nil {
 		return Sent{}, err
 	}

@@ -23,7 +23,7 @@ func (s *Service) RequestEmailChange(ctx context.Context, by access.Caller, type
 	if err := s.Credentials.RequireRecent(ctx, by); err != nil {
 		return EmailChange{}, err
 	}
-	to, err := email.Parse("email", typed)
+	to, err := email.ParseRecipient("email", typed)
 	if err != nil {
 		return EmailChange{}, err
 	}

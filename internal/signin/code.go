@@ -180,7 +180,7 @@ func (f *flow) mailCode(ctx context.Context, wanted pending) error {
 	f.Code = &wanted
 	f.row.CodeHash, f.row.CodeTries, f.row.CodeExpiresAt = code.Hash, 0, f.tx.Now.Add(CodeLifetime)
 
-	letter.Environment, letter.To = f.env.Environment, wanted.To
+	letter.Environment, letter.To, letter.UserID = f.env.Environment, wanted.To, f.Person.UserID
 	if f.hosted() {
 		token, err := f.s.links.PutIn(ctx, f.tx.Client, "", MailedLink{f.env.ID, f.token, wanted.To, code.Text, wanted.Purpose, code.Hash})
 		if err != nil {

@@ -3,6 +3,7 @@ package signin
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 
 	"lanyard/ent"
@@ -58,6 +59,8 @@ var whenUnmet = map[policy.Reason]string{
 	policy.DomainRequiresSSO:    "The organization that has verified their domain requires SSO, so they are sent to its provider.",
 	policy.SSOUnavailable:       "SSO is required of them, but no connection is enabled or the environment has turned SSO off.",
 	policy.MailboxUnproven:      "They must first enter a mailed code: the address is unverified, or has not yet agreed to this provider.",
+	policy.EmailReleased:        "The account gave its email to a new person. It needs another first.",
+	policy.IdentityConflict:     "The email may have gone to a new person, so it opens the account no longer. Resolve the identity conflict.",
 	policy.UserSuspended:        "The account is suspended. An API key can lift that.",
 	policy.SessionConfined:      "They are a guest of the provider's organization, so its word counts nowhere else.",
 	policy.UserHasMFA:           "They have turned MFA on, and are asked for their second factor.",
@@ -225,10 +228,12 @@ func (f *flow) supposeSSO(ctx context.Context, u *ent.User) error {
 		Proof:   policy.Proof{Method: policy.SSO, At: f.s.DB.Now(), ConnectionID: via.ID},
 	}
 	if u != nil {
-		arrived.Proof.Confirmed, err = client.Identity.Query().Where(identity.UserID(u.ID), identity.ConnectionID(via.ID), identity.ConfirmedEmail(u.Email)).Exist(ctx)
+		linked, err := client.Identity.Query().Where(identity.UserID(u.ID), identity.ConnectionID(via.ID)).All(ctx)
 		if err != nil {
 			return err
 		}
+		arrived.Known = len(linked) > 0
+		arrived.Proof.Confirmed = slices.ContainsFunc(linked, func(row *ent.Identity) bool { return row.ConfirmedEmail == u.Email })
 	}
 	if p.MailboxProven = owns(home, via.OrganizationID); p.MailboxProven || arrived.Proof.Confirmed {
 		p.addLink(arrived)

@@ -7,6 +7,7 @@ import (
 	"lanyard/ent/user"
 	"lanyard/internal/credential"
 	"lanyard/internal/directory"
+	"lanyard/internal/email"
 	"lanyard/internal/fault"
 	"lanyard/internal/limit"
 	"lanyard/internal/password"
@@ -94,6 +95,9 @@ func (s *Service) SignUp(ctx context.Context, h Handle, in NewAccount) (*Step, e
 		return nil, err
 	}
 	if allowed {
+		if _, err := email.ParseRecipient("email", in.Email); err != nil {
+			return nil, err
+		}
 		if err := s.Credentials.VetPassword(ctx, seen.env, seen.Person.Email, "password", in.Password); err != nil {
 			return nil, err
 		}

@@ -91,7 +91,7 @@ var changeRules = []rule{
 	change(key, `setPassword(input: {userId: $spareUserId, password: $password}) { __typename }`),
 	change(accounts, `reauthenticate(input: {password: $password}) { session { id } }`),
 	change(accounts, `changePassword(input: {newPassword: $password}) { __typename }`),
-	change(accounts, `requestEmailChange(input: {email: $freeEmail}) { flowToken }`),
+	change(accounts, `requestEmailChange(input: {email: $freeEmail}) { flowToken codeLength }`),
 	change(accounts, `confirmEmailChange(input: {flowToken: $ownEmailToken, code: $ownEmailCode}) { __typename }`),
 	change(accounts, `beginMfaEnrollment { totpUri secret }`),
 	change(accounts, `confirmMfaEnrollment(input: {code: $ownTotpCode}) { recoveryCodes }`),

@@ -78,7 +78,9 @@ var readRules = []rule{
 }
 
 // step is an operation that answers with a SignInStep.
-func step(call string) string { return `mutation { ` + call + ` { ` + harness.StepFields + ` } }` }
+func step(call string) string {
+	return `mutation { ` + call + ` { ` + harness.StepFields + ` ... on EmailCodeRequired { codeLength } } }`
+}
 
 var signInRules = []rule{
 	{everyone, "", `{ signInOptions(clientId: $clientId, email: $email) { methods sso { connectionId } } }`},
