@@ -73,6 +73,10 @@ func TestSCIMCostPerUserIsFlat(t *testing.T) {
 			took = append(took, time.Since(start))
 		}
 		last := costs()
+		// Queueing an email takes one more statement, to wake the workers, unless another was queued in the last 100 ms.
+		if difference := last["invite"] - first["invite"]; difference == 1 || difference == -1 {
+			first["invite"] = last["invite"]
+		}
 		if counts := slices.Sorted(maps.Values(first)); !maps.Equal(first, last) || counts[0] < 1 || counts[len(counts)-1] > 30 {
 			t.Errorf("statements with no users: %v\nwith %d: %v", first, total, last)
 		}
