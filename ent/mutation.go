@@ -18600,7 +18600,7 @@ type SCIMTokenMutation struct {
 	created_at          *time.Time
 	token_hash          *string
 	hint                *string
-	creator_role        *string
+	granted_by          *string
 	last_used_at        *time.Time
 	clearedFields       map[string]struct{}
 	organization        *string
@@ -18894,40 +18894,40 @@ func (m *SCIMTokenMutation) ResetHint() {
 	m.hint = nil
 }
 
-// SetCreatorRole sets the "creator_role" field.
-func (m *SCIMTokenMutation) SetCreatorRole(s string) {
-	m.creator_role = &s
+// SetGrantedBy sets the "granted_by" field.
+func (m *SCIMTokenMutation) SetGrantedBy(s string) {
+	m.granted_by = &s
 }
 
-// CreatorRole returns the value of the "creator_role" field in the mutation.
-func (m *SCIMTokenMutation) CreatorRole() (r string, exists bool) {
-	v := m.creator_role
+// GrantedBy returns the value of the "granted_by" field in the mutation.
+func (m *SCIMTokenMutation) GrantedBy() (r string, exists bool) {
+	v := m.granted_by
 	if v == nil {
 		return
 	}
 	return *v, true
 }
 
-// OldCreatorRole returns the old "creator_role" field's value of the SCIMToken entity.
+// OldGrantedBy returns the old "granted_by" field's value of the SCIMToken entity.
 // If the SCIMToken object wasn't provided to the builder, the object is fetched from the database.
 // An error is returned if the mutation operation is not UpdateOne, or the database query fails.
-func (m *SCIMTokenMutation) OldCreatorRole(ctx context.Context) (v string, err error) {
+func (m *SCIMTokenMutation) OldGrantedBy(ctx context.Context) (v string, err error) {
 	if !m.op.Is(OpUpdateOne) {
-		return v, errors.New("OldCreatorRole is only allowed on UpdateOne operations")
+		return v, errors.New("OldGrantedBy is only allowed on UpdateOne operations")
 	}
 	if m.id == nil || m.oldValue == nil {
-		return v, errors.New("OldCreatorRole requires an ID field in the mutation")
+		return v, errors.New("OldGrantedBy requires an ID field in the mutation")
 	}
 	oldValue, err := m.oldValue(ctx)
 	if err != nil {
-		return v, fmt.Errorf("querying old value for OldCreatorRole: %w", err)
+		return v, fmt.Errorf("querying old value for OldGrantedBy: %w", err)
 	}
-	return oldValue.CreatorRole, nil
+	return oldValue.GrantedBy, nil
 }
 
-// ResetCreatorRole resets all changes to the "creator_role" field.
-func (m *SCIMTokenMutation) ResetCreatorRole() {
-	m.creator_role = nil
+// ResetGrantedBy resets all changes to the "granted_by" field.
+func (m *SCIMTokenMutation) ResetGrantedBy() {
+	m.granted_by = nil
 }
 
 // SetLastUsedAt sets the "last_used_at" field.
@@ -19056,8 +19056,8 @@ func (m *SCIMTokenMutation) Fields() []string {
 	if m.hint != nil {
 		fields = append(fields, scimtoken.FieldHint)
 	}
-	if m.creator_role != nil {
-		fields = append(fields, scimtoken.FieldCreatorRole)
+	if m.granted_by != nil {
+		fields = append(fields, scimtoken.FieldGrantedBy)
 	}
 	if m.last_used_at != nil {
 		fields = append(fields, scimtoken.FieldLastUsedAt)
@@ -19080,8 +19080,8 @@ func (m *SCIMTokenMutation) Field(name string) (ent.Value, bool) {
 		return m.TokenHash()
 	case scimtoken.FieldHint:
 		return m.Hint()
-	case scimtoken.FieldCreatorRole:
-		return m.CreatorRole()
+	case scimtoken.FieldGrantedBy:
+		return m.GrantedBy()
 	case scimtoken.FieldLastUsedAt:
 		return m.LastUsedAt()
 	}
@@ -19103,8 +19103,8 @@ func (m *SCIMTokenMutation) OldField(ctx context.Context, name string) (ent.Valu
 		return m.OldTokenHash(ctx)
 	case scimtoken.FieldHint:
 		return m.OldHint(ctx)
-	case scimtoken.FieldCreatorRole:
-		return m.OldCreatorRole(ctx)
+	case scimtoken.FieldGrantedBy:
+		return m.OldGrantedBy(ctx)
 	case scimtoken.FieldLastUsedAt:
 		return m.OldLastUsedAt(ctx)
 	}
@@ -19151,12 +19151,12 @@ func (m *SCIMTokenMutation) SetField(name string, value ent.Value) error {
 		}
 		m.SetHint(v)
 		return nil
-	case scimtoken.FieldCreatorRole:
+	case scimtoken.FieldGrantedBy:
 		v, ok := value.(string)
 		if !ok {
 			return fmt.Errorf("unexpected type %T for field %s", value, name)
 		}
-		m.SetCreatorRole(v)
+		m.SetGrantedBy(v)
 		return nil
 	case scimtoken.FieldLastUsedAt:
 		v, ok := value.(time.Time)
@@ -19238,8 +19238,8 @@ func (m *SCIMTokenMutation) ResetField(name string) error {
 	case scimtoken.FieldHint:
 		m.ResetHint()
 		return nil
-	case scimtoken.FieldCreatorRole:
-		m.ResetCreatorRole()
+	case scimtoken.FieldGrantedBy:
+		m.ResetGrantedBy()
 		return nil
 	case scimtoken.FieldLastUsedAt:
 		m.ResetLastUsedAt()

@@ -406,10 +406,10 @@ func init() {
 	scimtokenDescCreatedAt := scimtokenFields[2].Descriptor()
 	// scimtoken.DefaultCreatedAt holds the default value on creation for the created_at field.
 	scimtoken.DefaultCreatedAt = scimtokenDescCreatedAt.Default.(func() time.Time)
-	// scimtokenDescCreatorRole is the schema descriptor for creator_role field.
-	scimtokenDescCreatorRole := scimtokenFields[6].Descriptor()
-	// scimtoken.DefaultCreatorRole holds the default value on creation for the creator_role field.
-	scimtoken.DefaultCreatorRole = scimtokenDescCreatorRole.Default.(string)
+	// scimtokenDescGrantedBy is the schema descriptor for granted_by field.
+	scimtokenDescGrantedBy := scimtokenFields[6].Descriptor()
+	// scimtoken.DefaultGrantedBy holds the default value on creation for the granted_by field.
+	scimtoken.DefaultGrantedBy = scimtokenDescGrantedBy.Default.(string)
 	// scimtokenDescID is the schema descriptor for id field.
 	scimtokenDescID := scimtokenFields[0].Descriptor()
 	// scimtoken.DefaultID holds the default value on creation for the id field.

@@ -28,8 +28,8 @@ type SCIMToken struct {
 	TokenHash string `json:"-"`
 	// Hint holds the value of the "hint" field.
 	Hint string `json:"hint,omitempty"`
-	// CreatorRole holds the value of the "creator_role" field.
-	CreatorRole string `json:"creator_role,omitempty"`
+	// GrantedBy holds the value of the "granted_by" field.
+	GrantedBy string `json:"granted_by,omitempty"`
 	// LastUsedAt holds the value of the "last_used_at" field.
 	LastUsedAt *time.Time `json:"last_used_at,omitempty"`
 	// Edges holds the relations/edges for other nodes in the graph.
@@ -63,7 +63,7 @@ func (*SCIMToken) scanValues(columns []string) ([]any, error) {
 	values := make([]any, len(columns))
 	for i := range columns {
 		switch columns[i] {
-		case scimtoken.FieldID, scimtoken.FieldEnvironmentID, scimtoken.FieldOrganizationID, scimtoken.FieldTokenHash, scimtoken.FieldHint, scimtoken.FieldCreatorRole:
+		case scimtoken.FieldID, scimtoken.FieldEnvironmentID, scimtoken.FieldOrganizationID, scimtoken.FieldTokenHash, scimtoken.FieldHint, scimtoken.FieldGrantedBy:
 			values[i] = new(sql.NullString)
 		case scimtoken.FieldCreatedAt, scimtoken.FieldLastUsedAt:
 			values[i] = new(sql.NullTime)
@@ -118,11 +118,11 @@ func (_m *SCIMToken) assignValues(columns []string, values []any) error {
 			} else if value.Valid {
 				_m.Hint = value.String
 			}
-		case scimtoken.FieldCreatorRole:
+		case scimtoken.FieldGrantedBy:
 			if value, ok := values[i].(*sql.NullString); !ok {
-				return fmt.Errorf("unexpected type %T for field creator_role", values[i])
+				return fmt.Errorf("unexpected type %T for field granted_by", values[i])
 			} else if value.Valid {
-				_m.CreatorRole = value.String
+				_m.GrantedBy = value.String
 			}
 		case scimtoken.FieldLastUsedAt:
 			if value, ok := values[i].(*sql.NullTime); !ok {
@@ -186,8 +186,8 @@ func (_m *SCIMToken) String() string {
 	builder.WriteString("hint=")
 	builder.WriteString(_m.Hint)
 	builder.WriteString(", ")
-	builder.WriteString("creator_role=")
-	builder.WriteString(_m.CreatorRole)
+	builder.WriteString("granted_by=")
+	builder.WriteString(_m.GrantedBy)
 	builder.WriteString(", ")
 	if v := _m.LastUsedAt; v != nil {
 		builder.WriteString("last_used_at=")

@@ -59,16 +59,16 @@ func (_c *SCIMTokenCreate) SetHint(v string) *SCIMTokenCreate {
 	return _c
 }
 
-// SetCreatorRole sets the "creator_role" field.
-func (_c *SCIMTokenCreate) SetCreatorRole(v string) *SCIMTokenCreate {
-	_c.mutation.SetCreatorRole(v)
+// SetGrantedBy sets the "granted_by" field.
+func (_c *SCIMTokenCreate) SetGrantedBy(v string) *SCIMTokenCreate {
+	_c.mutation.SetGrantedBy(v)
 	return _c
 }
 
-// SetNillableCreatorRole sets the "creator_role" field if the given value is not nil.
-func (_c *SCIMTokenCreate) SetNillableCreatorRole(v *string) *SCIMTokenCreate {
+// SetNillableGrantedBy sets the "granted_by" field if the given value is not nil.
+func (_c *SCIMTokenCreate) SetNillableGrantedBy(v *string) *SCIMTokenCreate {
 	if v != nil {
-		_c.SetCreatorRole(*v)
+		_c.SetGrantedBy(*v)
 	}
 	return _c
 }
@@ -145,9 +145,9 @@ func (_c *SCIMTokenCreate) defaults() {
 		v := scimtoken.DefaultCreatedAt()
 		_c.mutation.SetCreatedAt(v)
 	}
-	if _, ok := _c.mutation.CreatorRole(); !ok {
-		v := scimtoken.DefaultCreatorRole
-		_c.mutation.SetCreatorRole(v)
+	if _, ok := _c.mutation.GrantedBy(); !ok {
+		v := scimtoken.DefaultGrantedBy
+		_c.mutation.SetGrantedBy(v)
 	}
 	if _, ok := _c.mutation.ID(); !ok {
 		v := scimtoken.DefaultID()
@@ -172,8 +172,8 @@ func (_c *SCIMTokenCreate) check() error {
 	if _, ok := _c.mutation.Hint(); !ok {
 		return &ValidationError{Name: "hint", err: errors.New(`ent: missing required field "SCIMToken.hint"`)}
 	}
-	if _, ok := _c.mutation.CreatorRole(); !ok {
-		return &ValidationError{Name: "creator_role", err: errors.New(`ent: missing required field "SCIMToken.creator_role"`)}
+	if _, ok := _c.mutation.GrantedBy(); !ok {
+		return &ValidationError{Name: "granted_by", err: errors.New(`ent: missing required field "SCIMToken.granted_by"`)}
 	}
 	if len(_c.mutation.OrganizationIDs()) == 0 {
 		return &ValidationError{Name: "organization", err: errors.New(`ent: missing required edge "SCIMToken.organization"`)}
@@ -229,9 +229,9 @@ func (_c *SCIMTokenCreate) createSpec() (*SCIMToken, *sqlgraph.CreateSpec) {
 		_spec.SetField(scimtoken.FieldHint, field.TypeString, value)
 		_node.Hint = value
 	}
-	if value, ok := _c.mutation.CreatorRole(); ok {
-		_spec.SetField(scimtoken.FieldCreatorRole, field.TypeString, value)
-		_node.CreatorRole = value
+	if value, ok := _c.mutation.GrantedBy(); ok {
+		_spec.SetField(scimtoken.FieldGrantedBy, field.TypeString, value)
+		_node.GrantedBy = value
 	}
 	if value, ok := _c.mutation.LastUsedAt(); ok {
 		_spec.SetField(scimtoken.FieldLastUsedAt, field.TypeTime, value)

@@ -86,16 +86,16 @@ func (_u *SCIMTokenUpdate) SetNillableHint(v *string) *SCIMTokenUpdate {
 	return _u
 }
 
-// SetCreatorRole sets the "creator_role" field.
-func (_u *SCIMTokenUpdate) SetCreatorRole(v string) *SCIMTokenUpdate {
-	_u.mutation.SetCreatorRole(v)
+// SetGrantedBy sets the "granted_by" field.
+func (_u *SCIMTokenUpdate) SetGrantedBy(v string) *SCIMTokenUpdate {
+	_u.mutation.SetGrantedBy(v)
 	return _u
 }
 
-// SetNillableCreatorRole sets the "creator_role" field if the given value is not nil.
-func (_u *SCIMTokenUpdate) SetNillableCreatorRole(v *string) *SCIMTokenUpdate {
+// SetNillableGrantedBy sets the "granted_by" field if the given value is not nil.
+func (_u *SCIMTokenUpdate) SetNillableGrantedBy(v *string) *SCIMTokenUpdate {
 	if v != nil {
-		_u.SetCreatorRole(*v)
+		_u.SetGrantedBy(*v)
 	}
 	return _u
 }
@@ -198,8 +198,8 @@ func (_u *SCIMTokenUpdate) sqlSave(ctx context.Context) (_node int, err error) {
 	if value, ok := _u.mutation.Hint(); ok {
 		_spec.SetField(scimtoken.FieldHint, field.TypeString, value)
 	}
-	if value, ok := _u.mutation.CreatorRole(); ok {
-		_spec.SetField(scimtoken.FieldCreatorRole, field.TypeString, value)
+	if value, ok := _u.mutation.GrantedBy(); ok {
+		_spec.SetField(scimtoken.FieldGrantedBy, field.TypeString, value)
 	}
 	if value, ok := _u.mutation.LastUsedAt(); ok {
 		_spec.SetField(scimtoken.FieldLastUsedAt, field.TypeTime, value)
@@ -314,16 +314,16 @@ func (_u *SCIMTokenUpdateOne) SetNillableHint(v *string) *SCIMTokenUpdateOne {
 	return _u
 }
 
-// SetCreatorRole sets the "creator_role" field.
-func (_u *SCIMTokenUpdateOne) SetCreatorRole(v string) *SCIMTokenUpdateOne {
-	_u.mutation.SetCreatorRole(v)
+// SetGrantedBy sets the "granted_by" field.
+func (_u *SCIMTokenUpdateOne) SetGrantedBy(v string) *SCIMTokenUpdateOne {
+	_u.mutation.SetGrantedBy(v)
 	return _u
 }
 
-// SetNillableCreatorRole sets the "creator_role" field if the given value is not nil.
-func (_u *SCIMTokenUpdateOne) SetNillableCreatorRole(v *string) *SCIMTokenUpdateOne {
+// SetNillableGrantedBy sets the "granted_by" field if the given value is not nil.
+func (_u *SCIMTokenUpdateOne) SetNillableGrantedBy(v *string) *SCIMTokenUpdateOne {
 	if v != nil {
-		_u.SetCreatorRole(*v)
+		_u.SetGrantedBy(*v)
 	}
 	return _u
 }
@@ -456,8 +456,8 @@ func (_u *SCIMTokenUpdateOne) sqlSave(ctx context.Context) (_node *SCIMToken, er
 	if value, ok := _u.mutation.Hint(); ok {
 		_spec.SetField(scimtoken.FieldHint, field.TypeString, value)
 	}
-	if value, ok := _u.mutation.CreatorRole(); ok {
-		_spec.SetField(scimtoken.FieldCreatorRole, field.TypeString, value)
+	if value, ok := _u.mutation.GrantedBy(); ok {
+		_spec.SetField(scimtoken.FieldGrantedBy, field.TypeString, value)
 	}
 	if value, ok := _u.mutation.LastUsedAt(); ok {
 		_spec.SetField(scimtoken.FieldLastUsedAt, field.TypeTime, value)

@@ -22,8 +22,9 @@ func (SCIMToken) Fields() []ent.Field {
 		field.String("organization_id"),
 		field.String("token_hash").Unique().Sensitive(),
 		field.String("hint"),
-		// The role of the user behind the token, which bounds whose email it may change. Empty for an API key.
-		field.String("creator_role").Default(""),
+		// The id of the user behind the token, whose present role bounds whose email it may change.
+		// It is "api_key" for a token that nothing bounds, and empty if unknown.
+		field.String("granted_by").Default(""),
 		field.Time("last_used_at").Optional().Nillable(),
 	)
 }

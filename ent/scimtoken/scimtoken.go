@@ -24,8 +24,8 @@ const (
 	FieldTokenHash = "token_hash"
 	// FieldHint holds the string denoting the hint field in the database.
 	FieldHint = "hint"
-	// FieldCreatorRole holds the string denoting the creator_role field in the database.
-	FieldCreatorRole = "creator_role"
+	// FieldGrantedBy holds the string denoting the granted_by field in the database.
+	FieldGrantedBy = "granted_by"
 	// FieldLastUsedAt holds the string denoting the last_used_at field in the database.
 	FieldLastUsedAt = "last_used_at"
 	// EdgeOrganization holds the string denoting the organization edge name in mutations.
@@ -49,7 +49,7 @@ var Columns = []string{
 	FieldOrganizationID,
 	FieldTokenHash,
 	FieldHint,
-	FieldCreatorRole,
+	FieldGrantedBy,
 	FieldLastUsedAt,
 }
 
@@ -66,8 +66,8 @@ func ValidColumn(column string) bool {
 var (
 	// DefaultCreatedAt holds the default value on creation for the "created_at" field.
 	DefaultCreatedAt func() time.Time
-	// DefaultCreatorRole holds the default value on creation for the "creator_role" field.
-	DefaultCreatorRole string
+	// DefaultGrantedBy holds the default value on creation for the "granted_by" field.
+	DefaultGrantedBy string
 	// DefaultID holds the default value on creation for the "id" field.
 	DefaultID func() string
 )
@@ -105,9 +105,9 @@ func ByHint(opts ...sql.OrderTermOption) OrderOption {
 	return sql.OrderByField(FieldHint, opts...).ToFunc()
 }
 
-// ByCreatorRole orders the results by the creator_role field.
-func ByCreatorRole(opts ...sql.OrderTermOption) OrderOption {
-	return sql.OrderByField(FieldCreatorRole, opts...).ToFunc()
+// ByGrantedBy orders the results by the granted_by field.
+func ByGrantedBy(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldGrantedBy, opts...).ToFunc()
 }
 
 // ByLastUsedAt orders the results by the last_used_at field.

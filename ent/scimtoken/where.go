@@ -90,9 +90,9 @@ func Hint(v string) predicate.SCIMToken {
 	return predicate.SCIMToken(sql.FieldEQ(FieldHint, v))
 }
 
-// CreatorRole applies equality check predicate on the "creator_role" field. It's identical to CreatorRoleEQ.
-func CreatorRole(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldEQ(FieldCreatorRole, v))
+// GrantedBy applies equality check predicate on the "granted_by" field. It's identical to GrantedByEQ.
+func GrantedBy(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldEQ(FieldGrantedBy, v))
 }
 
 // LastUsedAt applies equality check predicate on the "last_used_at" field. It's identical to LastUsedAtEQ.
@@ -400,69 +400,69 @@ func HintContainsFold(v string) predicate.SCIMToken {
 	return predicate.SCIMToken(sql.FieldContainsFold(FieldHint, v))
 }
 
-// CreatorRoleEQ applies the EQ predicate on the "creator_role" field.
-func CreatorRoleEQ(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldEQ(FieldCreatorRole, v))
+// GrantedByEQ applies the EQ predicate on the "granted_by" field.
+func GrantedByEQ(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldEQ(FieldGrantedBy, v))
 }
 
-// CreatorRoleNEQ applies the NEQ predicate on the "creator_role" field.
-func CreatorRoleNEQ(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldNEQ(FieldCreatorRole, v))
+// GrantedByNEQ applies the NEQ predicate on the "granted_by" field.
+func GrantedByNEQ(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldNEQ(FieldGrantedBy, v))
 }
 
-// CreatorRoleIn applies the In predicate on the "creator_role" field.
-func CreatorRoleIn(vs ...string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldIn(FieldCreatorRole, vs...))
+// GrantedByIn applies the In predicate on the "granted_by" field.
+func GrantedByIn(vs ...string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldIn(FieldGrantedBy, vs...))
 }
 
-// CreatorRoleNotIn applies the NotIn predicate on the "creator_role" field.
-func CreatorRoleNotIn(vs ...string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldNotIn(FieldCreatorRole, vs...))
+// GrantedByNotIn applies the NotIn predicate on the "granted_by" field.
+func GrantedByNotIn(vs ...string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldNotIn(FieldGrantedBy, vs...))
 }
 
-// CreatorRoleGT applies the GT predicate on the "creator_role" field.
-func CreatorRoleGT(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldGT(FieldCreatorRole, v))
+// GrantedByGT applies the GT predicate on the "granted_by" field.
+func GrantedByGT(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldGT(FieldGrantedBy, v))
 }
 
-// CreatorRoleGTE applies the GTE predicate on the "creator_role" field.
-func CreatorRoleGTE(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldGTE(FieldCreatorRole, v))
+// GrantedByGTE applies the GTE predicate on the "granted_by" field.
+func GrantedByGTE(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldGTE(FieldGrantedBy, v))
 }
 
-// CreatorRoleLT applies the LT predicate on the "creator_role" field.
-func CreatorRoleLT(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldLT(FieldCreatorRole, v))
+// GrantedByLT applies the LT predicate on the "granted_by" field.
+func GrantedByLT(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldLT(FieldGrantedBy, v))
 }
 
-// CreatorRoleLTE applies the LTE predicate on the "creator_role" field.
-func CreatorRoleLTE(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldLTE(FieldCreatorRole, v))
+// GrantedByLTE applies the LTE predicate on the "granted_by" field.
+func GrantedByLTE(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldLTE(FieldGrantedBy, v))
 }
 
-// CreatorRoleContains applies the Contains predicate on the "creator_role" field.
-func CreatorRoleContains(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldContains(FieldCreatorRole, v))
+// GrantedByContains applies the Contains predicate on the "granted_by" field.
+func GrantedByContains(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldContains(FieldGrantedBy, v))
 }
 
-// CreatorRoleHasPrefix applies the HasPrefix predicate on the "creator_role" field.
-func CreatorRoleHasPrefix(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldHasPrefix(FieldCreatorRole, v))
+// GrantedByHasPrefix applies the HasPrefix predicate on the "granted_by" field.
+func GrantedByHasPrefix(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldHasPrefix(FieldGrantedBy, v))
 }
 
-// CreatorRoleHasSuffix applies the HasSuffix predicate on the "creator_role" field.
-func CreatorRoleHasSuffix(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldHasSuffix(FieldCreatorRole, v))
+// GrantedByHasSuffix applies the HasSuffix predicate on the "granted_by" field.
+func GrantedByHasSuffix(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldHasSuffix(FieldGrantedBy, v))
 }
 
-// CreatorRoleEqualFold applies the EqualFold predicate on the "creator_role" field.
-func CreatorRoleEqualFold(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldEqualFold(FieldCreatorRole, v))
+// GrantedByEqualFold applies the EqualFold predicate on the "granted_by" field.
+func GrantedByEqualFold(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldEqualFold(FieldGrantedBy, v))
 }
 
-// CreatorRoleContainsFold applies the ContainsFold predicate on the "creator_role" field.
-func CreatorRoleContainsFold(v string) predicate.SCIMToken {
-	return predicate.SCIMToken(sql.FieldContainsFold(FieldCreatorRole, v))
+// GrantedByContainsFold applies the ContainsFold predicate on the "granted_by" field.
+func GrantedByContainsFold(v string) predicate.SCIMToken {
+	return predicate.SCIMToken(sql.FieldContainsFold(FieldGrantedBy, v))
 }
 
 // LastUsedAtEQ applies the EQ predicate on the "last_used_at" field.

@@ -364,7 +364,7 @@ var All = []Table{
 			{"created_at", field.TypeTime},
 			{"token_hash", field.TypeString},
 			{"hint", field.TypeString},
-			{"creator_role", field.TypeString},
+			{"granted_by", field.TypeString},
 			{"last_used_at", field.TypeTime},
 			{"organization_id", field.TypeString},
 		},

@@ -845,7 +845,7 @@ type Mutation {
     "The passwords."
     input: ChangePasswordInput!
   ): UserPayload!
-  "Sets a user's password and ends their sessions. Needs an API key."
+  "Sets a user's password and ends their sessions. Only its length is checked. Needs an API key."
   setPassword(
     "The user and the password."
     input: SetPasswordInput!
@@ -2371,7 +2371,7 @@ type Authenticated {
 type EmailCodeRequired {
   "Carries the sign-in to its next step. Keep it secret."
   flowToken: String!
-  "How many characters the emailed code has: six digits, or more after many wrong guesses."
+  "How many digits the emailed code has: 6, or 16 after many wrong guesses."
   codeLength: Int!
 }
 
@@ -2575,7 +2575,7 @@ input RequestEmailChangeInput {
 type EmailChangePayload {
   "Pass it to ` + "`" + `confirmEmailChange` + "`" + `."
   flowToken: String!
-  "How many characters the emailed code has: six digits, or more after many wrong guesses."
+  "How many digits the emailed code has: 6, or 16 after many wrong guesses."
   codeLength: Int!
 }
 

@@ -394,7 +394,7 @@ type DomainPayload struct {
 type EmailChangePayload struct {
 	// Pass it to `confirmEmailChange`.
 	FlowToken string `json:"flowToken"`
-	// How many characters the emailed code has: six digits, or more after many wrong guesses.
+	// How many digits the emailed code has: 6, or 16 after many wrong guesses.
 	CodeLength int `json:"codeLength"`
 }
 
@@ -402,7 +402,7 @@ type EmailChangePayload struct {
 type EmailCodeRequired struct {
 	// Carries the sign-in to its next step. Keep it secret.
 	FlowToken string `json:"flowToken"`
-	// How many characters the emailed code has: six digits, or more after many wrong guesses.
+	// How many digits the emailed code has: 6, or 16 after many wrong guesses.
 	CodeLength int `json:"codeLength"`
 }
 

@@ -40,7 +40,7 @@ func RecordConflict(ctx context.Context, tx *store.Tx, u *ent.User, c Conflict) 
 		return err
 	}
 	if open != nil {
-		if subjectOf(open) == c.Subject && open.Email == c.Email {
+		if subjectOf(open) == c.Subject && open.Email == c.Email && orEmpty(open.OrganizationID) == c.OrganizationID {
 			return nil
 		}
 		if err := tx.IdentityConflict.DeleteOne(open).Exec(ctx); err != nil {
@@ -65,8 +65,13 @@ func RecordConflict(ctx context.Context, tx *store.Tx, u *ent.User, c Conflict) 
 }
 
 // EmailDisputed reports whether a provider that is trusted for a user's email has sent it for another subject.
-func EmailDisputed(ctx context.Context, client *ent.Client, userID string) (bool, error) {
-	return client.IdentityConflict.Query().Where(identityconflict.UserID(userID), identityconflict.DisputesEmail(true)).Exist(ctx)
+// A connection is trusted only while its organization is home, the one that has verified the domain.
+func EmailDisputed(ctx context.Context, client *ent.Client, userID string, home *directory.Home) (bool, error) {
+	trusted := identityconflict.ConnectionIDIsNil()
+	if home != nil {
+		trusted = identityconflict.Or(trusted, identityconflict.OrganizationID(home.Organization.ID))
+	}
+	return client.IdentityConflict.Query().Where(identityconflict.UserID(userID), identityconflict.DisputesEmail(true), trusted).Exist(ctx)
 }
 
 // Conflicts returns a page of the open conflicts, oldest first, with their users loaded.
@@ -194,6 +199,9 @@ func newPerson(ctx context.Context, tx *store.Tx, by access.Caller, row *ent.Ide
 	if err := requireDomain(ctx, tx, by, holder); err != nil {
 		return err
 	}
+	if err := directory.DetachSCIMRecord(ctx, tx, by, holder); err != nil {
+		return err
+	}
 	return directory.ReleaseEmail(ctx, tx, by, holder)
 }
 
@@ -207,7 +215,7 @@ func requireDomain(ctx context.Context, tx *store.Tx, by access.Caller, u *ent.U
 	if by.Trusted() {
 		return nil
 	}
-	verified, err := directory.HasVerified(ctx, tx.Client, by.EnvironmentID, by.OrganizationID, u.Email)
+	verified, err := directory.HasVerified(ctx, tx.Client, by.EnvironmentID, by.OrganizationID, directory.AtFormerDomain(u.Email))
 	if err == nil && !verified {
 		return fault.New(fault.Forbidden, "That account's email is outside your verified domains, so this answer needs an API key. Ask the app's support.").On("resolution")
 	}

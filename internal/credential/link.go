@@ -60,7 +60,9 @@ func Link(ctx context.Context, tx *store.Tx, by access.Caller, u *ent.User, subj
 	case row != nil && row.UserID != u.ID:
 		return "", fault.New(fault.Conflict, "That provider account was just linked to another user. Start again.")
 	case row != nil && confirmed && row.ConfirmedEmail != u.Email:
-		return row.ID, tx.Identity.UpdateOne(row).SetConfirmedEmail(u.Email).Exec(ctx)
+		return row.ID, tx.Identity.UpdateOne(row).SetConfirmedEmail(u.Email).ClearReplaceableUntil().Exec(ctx)
+	case row != nil && row.ReplaceableUntil != nil: // the provider has kept this id after all
+		return row.ID, tx.Identity.UpdateOne(row).ClearReplaceableUntil().Exec(ctx)
 	case row != nil:
 		return row.ID, nil
 	}

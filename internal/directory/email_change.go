@@ -6,6 +6,7 @@ import (
 	"lanyard/ent"
 	"lanyard/ent/identity"
 	"lanyard/ent/identityconflict"
+	"lanyard/ent/removal"
 	"lanyard/internal/access"
 	"lanyard/internal/email"
 	"lanyard/internal/environment"
@@ -33,6 +34,13 @@ func moveEmail(ctx context.Context, tx *store.Tx, by access.Caller, before *ent.
 	}
 	if err := unlinkEmail(ctx, tx, before); err != nil {
 		return nil, err
+	}
+	// A removal blocks an email too, so that changing it is no way back in. But when the company itself takes the
+	// email away, its next holder is someone else. The removed user stays blocked by their id.
+	if reason == released || by.Kind == access.System || by.Kind == access.SCIM {
+		if err := tx.Removal.Update().Where(removal.UserID(before.ID), removal.Email(before.Email)).SetEmail("").Exec(ctx); err != nil {
+			return nil, err
+		}
 	}
 	// At the new email too: a sign-in begun there was not meant for this account.
 	for _, at := range []*ent.User{before, row} {

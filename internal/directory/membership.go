@@ -4,6 +4,8 @@ import (
 	"context"
 
 	"lanyard/ent"
+	"lanyard/ent/connection"
+	"lanyard/ent/identity"
 	"lanyard/ent/invitation"
 	"lanyard/ent/membership"
 	"lanyard/ent/removal"
@@ -177,6 +179,12 @@ func shutOut(ctx context.Context, tx *store.Tx, by access.Caller, row *ent.Membe
 		err = tx.Removal.Create().SetEnvironmentID(row.EnvironmentID).SetCreatedAt(tx.Now).
 			SetOrganizationID(row.OrganizationID).SetUserID(member.ID).SetEmail(member.Email).Exec(ctx)
 	}
+	if err != nil {
+		return err
+	}
+	// A leaver's email gets reused, so it must not link a new subject after all.
+	err = tx.Identity.Update().Where(identity.UserID(member.ID), identity.ReplaceableUntilNotNil(),
+		identity.HasConnectionWith(connection.OrganizationID(row.OrganizationID))).ClearReplaceableUntil().Exec(ctx)
 	if err != nil {
 		return err
 	}

@@ -5,7 +5,8 @@ import (
 	"strings"
 
 	"lanyard/ent"
-	"lanyard/ent/removal"
+	"lanyard/ent/identity"
+	"lanyard/ent/scimuser"
 	sessionrow "lanyard/ent/session"
 	"lanyard/internal/access"
 	"lanyard/internal/email"
@@ -16,6 +17,9 @@ import (
 // releasedSuffix ends the placeholder of an account that gave up its email. RFC 2606 reserves it, so it has no mailbox.
 const releasedSuffix = ".released.invalid"
 
+// released is the reason of the event for an email that was given up.
+const released = "released"
+
 // ReleaseEmail takes an email from an account, so that a new person can have it with an account of their own. The
 // old account keeps its records and credentials, under a placeholder that nobody can sign in with. It checks no caller.
 func ReleaseEmail(ctx context.Context, tx *store.Tx, by access.Caller, holder *ent.User) error {
@@ -25,15 +29,32 @@ func ReleaseEmail(ctx context.Context, tx *store.Tx, by access.Caller, holder *e
 			return err
 		}
 	}
-	if _, err := moveEmail(ctx, tx, by, holder, placeholder, false, "released"); err != nil {
+	if _, err := moveEmail(ctx, tx, by, holder, placeholder, false, released); err != nil {
 		return err
 	}
-	// A removal goes on blocking the old account by its id, and not the new person by their email.
-	if err := tx.Removal.Update().Where(removal.UserID(holder.ID), removal.Email(holder.Email)).SetEmail("").Exec(ctx); err != nil {
+	// Sending that email again is then no rename, by which the old account would take it back.
+	if err := tx.Identity.Update().Where(identity.UserID(holder.ID), identity.AssertedEmail("")).SetAssertedEmail(holder.Email).Exec(ctx); err != nil {
 		return err
 	}
 	// A session that lived on could move the account to an email outside the domain's SSO.
 	return session.End(ctx, tx, by, session.CredentialsChanged, sessionrow.UserID(holder.ID))
+}
+
+// DetachSCIMRecord takes from an account the active record that lists its email, at the organization that has
+// verified the domain. That record is the new person's, and attaches to their account when they join. The
+// membership that it gave the old account is deactivated.
+func DetachSCIMRecord(ctx context.Context, tx *store.Tx, by access.Caller, holder *ent.User) error {
+	home, err := HomeOf(ctx, tx.Client, holder.EnvironmentID, holder.Email)
+	if home == nil {
+		return err
+	}
+	by.OrganizationID = home.Organization.ID // an API key names none
+	detached, err := tx.SCIMUser.Update().Where(scimuser.UserID(holder.ID), scimuser.OrganizationID(by.OrganizationID),
+		scimuser.Email(holder.Email), scimuser.Active(true)).ClearUserID().Save(ctx)
+	if detached == 0 {
+		return err
+	}
+	return Dismiss(ctx, tx, by, holder, false)
 }
 
 // Released reports whether an email is the placeholder that ReleaseEmail leaves.

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/crewjam/saml"
@@ -243,7 +244,9 @@ func TestRelinkLetsEachActiveMemberChangeSubjectOnce(t *testing.T) {
 		acme := ssoConnect(t, env, "acme")
 		jane, leaver := peer.Jane(env.Email("jane@acme")), peer.User{ID: "lee", Email: env.Email("lee@acme")}
 		janeID := acme.enter(jane).User.ID
+		late := peer.User{ID: "lou", Email: env.Email("lou@acme")}
 		acme.enter(leaver)
+		acme.enter(late)
 		env.Admin.MutateID("deleteMembership", acme.members().String("1.id"), "id").OK()
 		owner, admin := env.CreateMember(acme.ID, "olga", "owner"), env.CreateMember(acme.ID, "adam", "admin")
 
@@ -253,11 +256,12 @@ func TestRelinkLetsEachActiveMemberChangeSubjectOnce(t *testing.T) {
 		acme.refused(ssoBrowser(t, env).signIn(acme, jane), "identity_conflict")
 
 		admin.MutateID("relinkSsoConnection", acme.ConnectionID, "identities").Fails("FORBIDDEN")
-		owner.MutateID("relinkSsoConnection", acme.ConnectionID, "identities").OK().Equal("relinkSsoConnection.identities", 1)
+		owner.MutateID("relinkSsoConnection", acme.ConnectionID, "identities").OK().Equal("relinkSsoConnection.identities", 2)
+		env.Admin.MutateID("deleteMembership", acme.members().String("1.id"), "id").OK()
 		acme.enter(jane).Claims.Equal("sub", janeID)
 		accountByID(env, janeID).Equal("identities.*.method", []string{"SSO"})
 		jane.ID = "a third"
-		for _, person := range []peer.User{jane, leaver} {
+		for _, person := range []peer.User{jane, leaver, late} {
 			acme.refused(ssoBrowser(t, env).signIn(acme, person), "identity_conflict")
 		}
 	})
@@ -330,5 +334,39 @@ func TestGoogleSignInTellsTwoHoldersOfAnEmailApart(t *testing.T) {
 		conflict.Equal("organizationId", nil)
 		resolveConflict(env.Admin, conflict.String("id"), "NEW_PERSON").OK()
 		wantOtherUser(t, enter("300", sam).ID, second.ID)
+	})
+}
+
+func TestMicrosoftUsersOutlastANewAppRegistration(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		microsoft, address := ssoOffer(t, env, "Microsoft"), env.Email("jane")
+		enter := func(sub string, objectID any) string {
+			b := ssoBrowser(t, env)
+			return b.session(b.social(microsoft, peer.User{ID: sub, Email: address}, map[string]any{"oid": objectID, "xms_edov": true})).User.ID
+		}
+		if ids := []string{enter("at-first-app", nil), enter("at-first-app", "oid-1"), enter("at-second-app", "oid-1")}; len(slices.Compact(ids)) != 1 {
+			t.Errorf("one person signed in as %v", ids)
+		}
+	})
+}
+
+func TestConflictBlocksNobodyOnceItsOrganizationLosesTheDomain(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		acme, globex, jane := ssoConnect(t, env, "acme"), ssoConnect(t, env, "globex"), peer.Jane(env.Email("jane@acme"))
+		user := acme.enter(jane).User
+		acme.refused(ssoBrowser(t, env).signIn(acme, peer.User{ID: "another", Email: jane.Email}), "identity_conflict")
+		domainID := env.Admin.Must(`query ($id: ID!) { organization(id: $id) { domains { id } } }`, harness.Vars{"id": acme.ID}).String("organization.domains.0.id")
+		env.Admin.Mutate("moveDomain", harness.Vars{"id": domainID, "organizationId": globex.ID}, "__typename").OK()
+		globex.enter(jane).Claims.Equal("sub", user.ID)
+	})
+}
+
+func TestRenamedLeaverBlocksNoNewHire(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		acme, address := ssoConnect(t, env, "acme"), env.Email("sam@acme")
+		leaver := acme.enter(peer.User{ID: "100", Email: address}).User
+		env.Admin.MutateID("deleteMembership", acme.members().String("0.id"), "id").OK()
+		acme.refused(ssoBrowser(t, env).signIn(acme, peer.User{ID: "100", Email: env.Email("left@acme")}), "not_a_member")
+		wantOtherUser(t, acme.enter(peer.User{ID: "200", Email: address}).User.ID, leaver.ID)
 	})
 }

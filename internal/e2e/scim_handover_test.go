@@ -4,8 +4,11 @@ import (
 	"net/http"
 	"testing"
 
+	"github.com/crewjam/saml"
+
 	"lanyard/internal/e2e/harness"
 	"lanyard/internal/testkit"
+	"lanyard/internal/testkit/peer"
 )
 
 func scimEmployee(userName, address, externalID string, active bool) harness.Vars {
@@ -161,6 +164,13 @@ func TestTokenChangesNoEmailOfARoleThatItCannotGrant(t *testing.T) {
 			c.put(id, scimEmployee(to, to, name, true))
 			c.seat(to, "ACTIVE "+c.role)
 		}
+
+		// A token loses what its creator loses.
+		former := env.CreateMember(org, "former", "owner")
+		d := madeBy(former)
+		founder.Mutate("updateMembership", harness.Vars{"id": former.MembershipID, "role": "member"}, "__typename").OK()
+		id := d.hire(env.CreateMember(org, "heir@acme", "owner").User.Email, "heir")
+		scimRefused(t, d.send("PUT", "/Users/"+id, scimEmployee(thief, thief, "heir", true)), http.StatusForbidden, "")
 	})
 }
 
@@ -185,5 +195,76 @@ func TestOrganizationIsToldWhenItsDirectoryDeactivatesAnOwner(t *testing.T) {
 			return events.Len("events.nodes") >= 2
 		})
 		events.Equal("events.nodes.*.data.owners_left", []int{1, 0})
+	})
+}
+
+func TestNewPersonTakesTheDirectorysRecordAlong(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		connected, leaver := ssoConnect(t, env, "acme"), env.CreateUser("kim@acme")
+		acme, kim, renamed := scimFor(t, env, connected.ID), leaver.Email, env.Email("kim.new@acme")
+		id := acme.hire(kim, "kim")
+		connected.enterByEntra("oid-1", kim, kim)
+		acme.delete("/Users/" + id)
+		id = acme.hire(kim, "kim") // nothing tells the directory's two records apart
+		_, refused := connected.entra("oid-2", kim, kim)
+		connected.refused(refused, "identity_conflict")
+		resolveConflict(env.Admin, onlyConflict(env).String("id"), "NEW_PERSON").OK()
+
+		hire := connected.enterByEntra("oid-2", kim, kim).User
+		acme.put(id, scimEmployee(renamed, renamed, "kim", true))
+		scimAccount(env, renamed).Equal("id", hire.ID)
+		accountByID(env, leaver.ID).Equal("organizations", []string{})
+		acme.activate(id, false)
+		acme.seat(renamed, "INACTIVE member")
+	})
+}
+
+func TestDeactivationReachesTheAccountThatARenameMade(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		connected := ssoConnect(t, env, "acme")
+		acme := scimFor(t, env, connected.ID)
+		for name, leave := range map[string]func(id, renamed string){
+			"renamed-first": func(id, renamed string) {
+				acme.put(id, scimEmployee(renamed, renamed, "e-1", true))
+				acme.seat(renamed, "ACTIVE member")
+				acme.activate(id, false)
+			},
+			"at-once": func(id, renamed string) { acme.put(id, scimEmployee(renamed, renamed, "e-1", false)) },
+		} {
+			before, after := env.Email(name+"@acme"), env.Email("new-"+name+"@acme")
+			id := acme.hire(before, "e-1")
+			connected.enter(peer.User{ID: before, Email: before})
+			second := connected.enter(peer.User{ID: after, Email: after})
+			leave(id, after)
+			acme.seat(before, "INACTIVE member")
+			acme.seat(after, "INACTIVE member")
+			env.Refresh(second.RefreshToken).Equal("error", "invalid_grant")
+		}
+
+		// Two stable subjects are two people.
+		ann, bob := peer.User{ID: "1", Email: env.Email("ann@acme")}, peer.User{ID: "2", Email: env.Email("bob@acme")}
+		id := acme.hire(ann.Email, "ann")
+		connected.enter(ann)
+		connected.enter(bob)
+		scimRefused(t, acme.send("PUT", "/Users/"+id, scimEmployee(bob.Email, bob.Email, "ann", true)), http.StatusConflict, "uniqueness")
+	})
+}
+
+func TestNewHireWithTheLeaversLoginNameReachesTheirOwnAccount(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		connected := ssoConnect(t, env, "acme")
+		acme := scimFor(t, env, connected.ID)
+		for name, edit := range map[string]func(*saml.Assertion){"kim": func(*saml.Assertion) {}, "lee": withAttribute(entraObjectID, "oid-2")} {
+			login := peer.User{ID: name, Email: env.Email(name + "@acme")}
+			id := acme.hire(login.Email, "e-1")
+			leaver := connected.enter(login).User
+			acme.delete("/Users/" + id)
+			acme.hire(login.Email, "e-2")
+
+			connected.refused(ssoBrowser(t, env).answer(connected, login, edit), "identity_conflict")
+			resolveConflict(env.Admin, onlyConflict(env).String("id"), "NEW_PERSON").OK()
+			b := ssoBrowser(t, env)
+			wantOtherUser(t, b.session(b.answer(connected, login, edit)).User.ID, leaver.ID)
+		}
 	})
 }

@@ -98,6 +98,7 @@ func TestSignInEndsAtSessionNotOnOrAfter(t *testing.T) {
 		b, end := ssoBrowser(t, env), time.Now().Add(10*time.Minute).Truncate(time.Second)
 		limited := b.session(signIn(b, end))
 		limited.Claims.Equal("exp", end.Unix())
+		limited.Must(`{ session { expiresAt } }`).Equal("session.expiresAt", end.UTC())
 		harness.Claims(t, env.Refresh(limited.RefreshToken).String("access_token")).Equal("exp", end.Unix())
 		acme.refused(signIn(ssoBrowser(t, env), time.Now().Add(-time.Second)), "expired")
 
@@ -174,6 +175,11 @@ func TestGoogleAsAConnectionAdmitsOnlyWorkspaceAccounts(t *testing.T) {
 		acme.invite(guest.Email, "member")
 		b = ssoBrowser(t, env)
 		b.session(b.confirm(b.answerOIDC(acme, google, guest, map[string]any{"hd": nil}), guest.Email)).Claims.Equal("confined", true)
+
+		// Once the guest's domain is the organization's, their personal account is refused under any email.
+		claimDomain(env.Admin, acme.ID, env.Domain("mail"), harness.Vars{"verified": true}).OK()
+		guest.Email = "gus@gmail.com"
+		acme.refused(ssoBrowser(t, env).answerOIDC(acme, google, guest, nil), "personal_google_account")
 	})
 }
 
@@ -191,5 +197,32 @@ func TestStrangersProviderLearnsNothingOfAnAccountUnderSingleMembership(t *testi
 			}
 		}
 		shady.members().Equal("", []string{})
+	})
+}
+
+func TestProvidersSessionDoesNotSwapTheHintedUser(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		acme, b := ssoConnect(t, env, "acme"), ssoBrowser(t, env)
+		ann, bob := peer.User{ID: "ann", Email: env.Email("ann@acme")}, peer.User{ID: "bob", Email: env.Email("bob@acme")}
+		hint := b.tokens(b.through(acme, b.authorize("connection", acme.ConnectionID, "scope", "openid"), ann)).String("id_token")
+		for person, destination := range map[*peer.User]string{&ann: ssoCallback, &bob: env.Server.URL} {
+			b := ssoBrowser(t, env)
+			b.through(acme, b.authorize("connection", acme.ConnectionID, "id_token_hint", hint), *person).Arrived(destination)
+		}
+	})
+}
+
+func TestProviderIsAskedToAuthenticateAnewWhenItsSessionIsTooOldToEnroll(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		acme, jane, strict := ssoConnect(t, env, "acme"), peer.Jane(env.Email("jane@acme")), env.CreateOrganization("Strict")
+		env.CreateMembership(strict, acme.enter(jane).User, "member")
+		env.SetPolicy(strict, harness.Vars{"requireMfaForNonSso": true})
+		b := ssoBrowser(t, env)
+		tooOld := b.answer(acme, jane, func(a *saml.Assertion) { a.AuthnStatements[0].AuthnInstant = time.Now().Add(-time.Hour) }, "organization", strict)
+		again := tooOld.Says("Sign in again").Press("Continue with SSO")
+		if forced := acme.idp.Read(t, ssoAway(again)).Request.ForceAuthn; forced == nil || !*forced {
+			t.Error("the provider may answer from the same session")
+		}
+		b.through(acme, again, jane).Says("authenticator")
 	})
 }

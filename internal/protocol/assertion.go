@@ -35,6 +35,8 @@ type Assertion struct {
 	Authoritative bool `json:"authoritative,omitempty"`
 	// HostedDomain is Google's hd claim: the Workspace that manages the account, if one does.
 	HostedDomain string `json:"hostedDomain,omitempty"`
+	// Personal says that a connection to Google sent an account which its organization does not manage.
+	Personal bool `json:"personal,omitempty"`
 	// Attributes is what arrived, for display only: it is cut to size.
 	Attributes map[string][]string `json:"attributes,omitempty"`
 }
@@ -43,12 +45,15 @@ type Assertion struct {
 type Alias struct {
 	Source  string `json:"source,omitempty"`
 	Subject string `json:"subject"`
+	// Stable says that it is known never to be reused.
+	Stable bool `json:"stable,omitempty"`
 }
 
 // AddAlias notes another id of the person, unless it is the subject itself or unusable as one.
-func (a *Assertion) AddAlias(source, subject string) {
-	if source != a.SubjectSource && usableSubject(subject) {
-		a.Aliases = append(a.Aliases, Alias{source, subject})
+func (a *Assertion) AddAlias(alias Alias) {
+	if alias.Source != a.SubjectSource && usableSubject(alias.Subject) {
+		alias.Stable = alias.Stable || alias.Subject == a.Subject // the same id is no worse under another name
+		a.Aliases = append(a.Aliases, alias)
 	}
 }
 

@@ -80,7 +80,11 @@ func (u userWork) apply(ctx context.Context, before *ent.SCIMUser, p Profile, ad
 		if before == nil {
 			before = &ent.SCIMUser{Email: p.Email, ExternalID: p.ExternalID, Active: true}
 		}
-		return u.dismiss(ctx, before, false)
+		userID, err := u.dismiss(ctx, before, false)
+		if err == nil && before.Active && address.String() != p.Email { // a rename that was refused, or came with this
+			err = u.dismissUnlisted(ctx, address.String(), false)
+		}
+		return userID, err
 	}
 
 	// Only a change lets someone in: an admin's removal survives the directory's routine updates.

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	eventrow "lanyard/ent/event"
+	"lanyard/ent/membership"
 	"lanyard/internal/access"
 	"lanyard/internal/directory"
 	"lanyard/internal/event"
@@ -12,7 +13,27 @@ import (
 	"lanyard/internal/store"
 )
 
-// mayGrant reports whether the calling token could give a role: by a mapped group, or because its creator could.
+// byAPIKey is the grantor of a token that no user's role bounds.
+const byAPIKey = "api_key"
+
+// grantor returns whose rights a token that the caller makes rests on: a user's id, or byAPIKey.
+func (w work) grantor(ctx context.Context) (string, error) {
+	if w.by.Kind == access.User {
+		return w.by.ID, nil
+	}
+	if w.by.Kind == access.SetupLink {
+		link, err := w.tx.SetupLink.Get(ctx, w.by.ID)
+		if err != nil {
+			return "", err
+		}
+		if link.CreatorID != nil {
+			return *link.CreatorID, nil
+		}
+	}
+	return byAPIKey, nil
+}
+
+// mayGrant reports whether the calling token could give a role: by a mapped group, or because its grantor still could.
 func (w work) mayGrant(ctx context.Context, role string) (bool, error) {
 	if role == access.Member {
 		return true, nil
@@ -25,13 +46,21 @@ func (w work) mayGrant(ctx context.Context, role string) (bool, error) {
 	if token == nil { // just revoked
 		return false, err
 	}
-	creator := access.SystemIn(w.env.ID)
-	if strings.HasPrefix(token.Hint, linkTokenPrefix) {
-		creator = access.Caller{Kind: access.SetupLink, Role: token.CreatorRole}
-	} else if token.CreatorRole != "" {
-		creator = access.Caller{Kind: access.User, Permissions: w.env.Roles[token.CreatorRole]}
+	// A token of unknown origin reaches as far as a set-up link's.
+	if strings.HasPrefix(token.Hint, linkTokenPrefix) || token.GrantedBy == "" {
+		link := access.Caller{Kind: access.SetupLink}
+		if within := link.RequireRole(w.env.Roles, role) == nil; !within {
+			return false, nil
+		}
 	}
-	return creator.RequireRole(w.env.Roles, role) == nil, nil
+	if token.GrantedBy == byAPIKey || token.GrantedBy == "" {
+		return true, nil
+	}
+	own, err := w.memberships(ctx, token.GrantedBy)
+	if err != nil || len(own) == 0 || own[0].Status != membership.StatusActive {
+		return false, err
+	}
+	return w.env.Roles.Covers(w.env.Roles[own[0].Role], role), nil
 }
 
 // requireReach refuses to change the email of someone whose role the token could not grant. Its holder could

@@ -48,8 +48,12 @@ func (s *Service) CreateToken(ctx context.Context, by access.Caller, organizatio
 		if err := limit.SCIMTokens.Check(held + 1); err != nil {
 			return err
 		}
+		grantor, err := w.grantor(ctx)
+		if err != nil {
+			return err
+		}
 		row, err = w.tx.SCIMToken.Create().SetEnvironmentID(w.env.ID).SetCreatedAt(w.tx.Now).SetOrganizationID(organizationID).
-			SetTokenHash(secret.Hash(token)).SetHint(token[:len(prefix)+4]).SetCreatorRole(w.by.Role).Save(ctx)
+			SetTokenHash(secret.Hash(token)).SetHint(token[:len(prefix)+4]).SetGrantedBy(grantor).Save(ctx)
 		if err != nil {
 			return err
 		}

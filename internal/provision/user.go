@@ -179,6 +179,15 @@ func (u userWork) save(ctx context.Context, before *ent.SCIMUser, p Profile) (*e
 	if err != nil {
 		return nil, err
 	}
+	if claimant != before && p.Active { // its groups now give their role to another account
+		rules, err := u.mapping(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if err := u.regrade(ctx, rules, []string{row.ID}); err != nil {
+			return nil, err
+		}
+	}
 	return row, event.Record(ctx, u.tx, u.by, userEvent(what, row))
 }
 

@@ -141,6 +141,9 @@ func Open(ctx context.Context, tx *store.Tx, env *environment.Snapshot, in Openi
 		// The request at hand is the app's; the person is at the browser.
 		create.SetBrowserID(from.ID).SetExpiresAt(from.ExpiresAt).SetIPAddress(from.IPAddress).SetUserAgent(from.UserAgent)
 	}
+	if expiresAt, _ := create.Mutation().ExpiresAt(); in.ApplicationID != "" { // a browser's session goes on to gather other proofs
+		create.SetExpiresAt(in.Proofs.LastExpiry(expiresAt).UTC())
+	}
 	row, err := create.Save(ctx)
 	return row, token, err
 }

@@ -16,6 +16,11 @@ import (
 // advance asks policy for the next step and performs it.
 func (f *flow) advance(ctx context.Context) (*Step, error) {
 	st, err := f.gather(ctx, f.tx.Client)
+	if err == nil && f.Unattended && f.ExpectedUserID != "" && len(f.Person.Proofs) > 0 && st.userID() != f.ExpectedUserID {
+		// A provider's own session must not swap the user whom the app expects, with no page shown.
+		f.Person, f.Unattended, f.ForceLogin = person{}, false, true
+		st, err = f.gather(ctx, f.tx.Client)
+	}
 	if err == nil {
 		err = f.refuseContestedLinks(ctx, st)
 	}
@@ -52,7 +57,7 @@ func (f *flow) advance(ctx context.Context) (*Step, error) {
 			return nil, kept{refusalOf(decision)}
 		}
 		if decision.Reason == policy.SignInTooOld {
-			step.Refusal = refusalOf(decision)
+			step.Refusal, f.ForceLogin = refusalOf(decision), true // or a provider would answer from the same old session
 		}
 		err = f.offerMethods(ctx, st, step)
 	case policy.StepSSO:

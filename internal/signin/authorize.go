@@ -65,11 +65,11 @@ func (s *Service) Authorize(ctx context.Context, browser *Browser, query url.Val
 	}
 
 	step, err := s.beginInBrowser(ctx, browser, env.ID, func(f *flow) error {
-		f.ApplicationID, f.Request = app.ID, r
+		f.ApplicationID, f.Request, f.ExpectedUserID = app.ID, r, expected
 		if err := f.aimAt(ctx, query); err != nil {
 			return err
 		}
-		err := f.recognize(ctx, query, expected)
+		err := f.recognize(ctx, query)
 		if f.Unattended = f.Suggested != ""; err != nil || !silent {
 			return err
 		}
@@ -157,12 +157,12 @@ func (s *Service) hintedUser(ctx context.Context, idToken string) (string, error
 
 // recognize starts the flow from the browser's session, unless the request
 // asks for a newer sign-in or for someone else.
-func (f *flow) recognize(ctx context.Context, query url.Values, expectedUserID string) error {
+func (f *flow) recognize(ctx context.Context, query url.Values) error {
 	present, err := f.signedIn(ctx, f.tx.Client)
 	if err != nil {
 		return err
 	}
-	if expectedUserID != "" && present.UserID != expectedUserID { // or the app would take this user for that one
+	if f.ExpectedUserID != "" && present.UserID != f.ExpectedUserID { // or the app would take this user for that one
 		present = person{}
 	}
 	hint, _ := email.Parse("login_hint", query.Get("login_hint")) // a hint that is no address is no hint

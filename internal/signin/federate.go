@@ -76,6 +76,9 @@ func (f *flow) federate(ctx context.Context, in Arrival) error {
 		if err != nil {
 			return err
 		}
+		if err := f.refuseReusedSubject(ctx, via, known, u, arrived); err != nil {
+			return err
+		}
 		address, arrived.Known, arrived.Proof.Confirmed = u.Email, true, known.ConfirmedEmail == u.Email
 	} else if unusable != nil {
 		return fault.New(fault.Forbidden, "Your provider sent no usable email address. Ask its administrator to release one.").Because(UnusableAddress)
@@ -88,6 +91,9 @@ func (f *flow) federate(ctx context.Context, in Arrival) error {
 	vouched, linked := said.Authoritative, known != nil
 	if via != nil {
 		vouched = owns(home, via.OrganizationID)
+		if vouched && said.Personal { // it was linked while it had another email, or as a guest
+			return fault.New(fault.Forbidden, "%s", sso.UseWorkspaceAccount).Because(sso.PersonalAccount)
+		}
 		linked = linked && (vouched || arrived.Proof.Confirmed)
 		if err := sso.Note(ctx, f.tx, via, asserted.String(), sso.GroupsUnknown(via, said)); err != nil {
 			return err

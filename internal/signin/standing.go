@@ -79,7 +79,7 @@ func (f *flow) gather(ctx context.Context, client *ent.Client) (*standing, error
 	st.facts.MailboxProven = (st.facts.MailboxProven || p.MailboxProven) && p.Unproven == nil
 	st.facts.EmailReleased = directory.Released(p.Email)
 	if st.user != nil && p.foundByEmailAlone() {
-		if st.facts.EmailDisputed, err = credential.EmailDisputed(ctx, client, st.user.ID); err != nil {
+		if st.facts.EmailDisputed, err = credential.EmailDisputed(ctx, client, st.user.ID, st.home); err != nil {
 			return nil, err
 		}
 	}

@@ -19,6 +19,8 @@ type state struct {
 	Return     string   `json:"return,omitempty"`
 	LoginHint  string   `json:"loginHint,omitempty"`
 	ForceLogin bool     `json:"forceLogin,omitempty"`
+	// ExpectedUserID is whom the app's id_token_hint names.
+	ExpectedUserID string `json:"expectedUser,omitempty"`
 	// Suggested is a connection to start at once; Declined, that the person chose another way.
 	Suggested string `json:"suggested,omitempty"`
 	Declined  bool   `json:"declined,omitempty"`

@@ -26,10 +26,10 @@ func (in Arrival) subject(id protocol.Alias) credential.Subject {
 }
 
 // findIdentity returns the arrival's identity, or nil. One that is linked under another of the ids that arrived is
-// carried over to the subject. That id may be a login name that was reused, so the email must agree too.
+// carried over to the subject. If that id may be a reused login name, the email must agree too.
 func (f *flow) findIdentity(ctx context.Context, in Arrival, via *ent.Connection, arrived link) (*ent.Identity, error) {
 	known, err := arrived.Subject.Identity(ctx, f.tx.Client, f.env.ID)
-	if known != nil || err != nil || via == nil {
+	if known != nil || err != nil {
 		return known, err
 	}
 	for _, alias := range in.Assertion.Aliases {
@@ -45,21 +45,42 @@ func (f *flow) findIdentity(ctx context.Context, in Arrival, via *ent.Connection
 			return nil, err
 		}
 		sameEmail := arrived.Email == u.Email || arrived.Email != "" && (arrived.Email == row.ConfirmedEmail || arrived.Email == row.AssertedEmail)
-		if sameEmail || alias.Subject == arrived.Subject.Subject {
+		if alias.Stable || sameEmail && !directory.Released(u.Email) {
 			if known, err = credential.CarryOver(ctx, f.tx, row, arrived.Subject); known != nil || err != nil {
 				return known, err
 			}
 		}
-		conflict := arrived.conflict(via.OrganizationID)
-		conflict.MatchedIdentityID = row.ID
-		if arrived.Email == u.Email {
-			if conflict.DisputesEmail, err = directory.HasVerified(ctx, f.tx.Client, f.env.ID, via.OrganizationID, u.Email); err != nil {
-				return nil, err
-			}
-		}
-		return nil, f.refuseConflict(ctx, u, conflict)
+		return nil, f.refuseMatch(ctx, via, row, u, arrived)
 	}
 	return nil, nil
+}
+
+// refuseReusedSubject raises a conflict for a subject of an account that gave up its email, if it now sends the
+// email of an account that its provider does not know yet. It is then likely a login name that was handed on too.
+func (f *flow) refuseReusedSubject(ctx context.Context, via *ent.Connection, known *ent.Identity, u *ent.User, arrived link) error {
+	if !directory.Released(u.Email) {
+		return nil
+	}
+	holder, err := directory.UserByAddress(ctx, f.tx.Client, f.env.ID, arrived.Email)
+	if holder == nil || email.DomainOf(holder.Email) != email.DomainOf(directory.AtFormerDomain(u.Email)) {
+		return err
+	}
+	if linked, err := arrived.Subject.Contested(ctx, f.tx.Client, holder, f.tx.Now); linked || err != nil {
+		return err
+	}
+	return f.refuseMatch(ctx, via, known, u, arrived)
+}
+
+// refuseMatch raises a conflict over the identity, and so the user, that an arrival's id led to.
+func (f *flow) refuseMatch(ctx context.Context, via *ent.Connection, matched *ent.Identity, u *ent.User, arrived link) error {
+	home, err := directory.HomeOf(ctx, f.tx.Client, f.env.ID, directory.AtFormerDomain(u.Email))
+	if err != nil {
+		return err
+	}
+	conflict := arrived.conflict(via, home)
+	conflict.MatchedIdentityID = matched.ID
+	conflict.DisputesEmail = arrived.Email == u.Email && via != nil && owns(home, via.OrganizationID)
+	return f.refuseConflict(ctx, u, conflict)
 }
 
 // refuseContestedLinks stops a provider's second subject from opening an account by its email alone. It waits until
@@ -76,16 +97,15 @@ func (f *flow) refuseContestedLinks(ctx context.Context, st *standing) error {
 		if !contested {
 			continue
 		}
-		conflict := l.conflict(st.facts.Connections[l.Subject.ConnectionID])
-		conflict.Email, conflict.DisputesEmail = st.user.Email, l.Vouched
-		if l.Subject.Method != policy.SSO && st.home != nil {
-			conflict.OrganizationID = st.home.Organization.ID
-		}
-		if l.Subject.Method == policy.SSO && !l.Vouched { // a guest, whose exchange ended before their code was entered
-			via, err := f.enabledConnection(ctx, f.tx.Client, l.Subject.ConnectionID)
-			if err != nil {
+		var via *ent.Connection
+		if l.Subject.Method == policy.SSO {
+			if via, err = f.enabledConnection(ctx, f.tx.Client, l.Subject.ConnectionID); err != nil {
 				return err
 			}
+		}
+		conflict := l.conflict(via, st.home)
+		conflict.Email, conflict.DisputesEmail = st.user.Email, l.Vouched
+		if via != nil && !l.Vouched { // a guest, whose exchange ended before their code was entered
 			if err := sso.Note(ctx, f.tx, via, conflict.Email, sso.IdentityConflict(conflict.Email)); err != nil {
 				return err
 			}
@@ -95,8 +115,15 @@ func (f *flow) refuseContestedLinks(ctx context.Context, st *standing) error {
 	return nil
 }
 
-func (l link) conflict(organizationID string) credential.Conflict {
-	return credential.Conflict{Subject: l.Subject, Email: l.Email, FirstName: l.FirstName, LastName: l.LastName, OrganizationID: organizationID}
+// conflict is for the owners of the connection or, with a social provider, of the email's domain.
+func (l link) conflict(via *ent.Connection, home *directory.Home) credential.Conflict {
+	c := credential.Conflict{Subject: l.Subject, Email: l.Email, FirstName: l.FirstName, LastName: l.LastName}
+	if via != nil {
+		c.OrganizationID = via.OrganizationID
+	} else if home != nil {
+		c.OrganizationID = home.Organization.ID
+	}
+	return c
 }
 
 // refuseConflict records a conflict, and leaves the flow with no proof.
@@ -152,7 +179,8 @@ func (f *flow) mayRename(ctx context.Context, in Arrival, via *ent.Connection, k
 		return owns(from, home.Organization.ID) && !home.Fact().RequiresSSO, nil
 	}
 	// Google or Microsoft runs the domain, and the user has not chosen another email here.
-	return email.DomainOf(present) == to.Domain() && (known.AssertedEmail == u.Email || directory.Released(u.Email)), nil
+	untouched := known.AssertedEmail == u.Email || known.AssertedEmail == "" && in.Assertion.HostedDomain != ""
+	return email.DomainOf(present) == to.Domain() && (untouched || directory.Released(u.Email)), nil
 }
 
 // changeEmail keeps this flow alive through a change that voids all of the user's others.

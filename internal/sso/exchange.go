@@ -3,7 +3,6 @@ package sso
 import (
 	"context"
 	"net/url"
-	"time"
 
 	"lanyard/internal/fault"
 	"lanyard/internal/policy"
@@ -194,10 +193,7 @@ func (s *Service) arrived(ctx context.Context, x exchange, assertion protocol.As
 		if err != nil {
 			return nil, err
 		}
-		if !c.HonorSessionNotOnOrAfter {
-			assertion.SessionEndsAt = time.Time{}
-		}
-		if err := s.vet(ctx, c, assertion); err != nil {
+		if err := s.vet(ctx, c, &assertion); err != nil {
 			return s.failed(ctx, x, err)
 		}
 		if x.Test {

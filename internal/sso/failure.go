@@ -29,6 +29,9 @@ const (
 	EmailTaken      = "email_taken"
 )
 
+// UseWorkspaceAccount is what a person is told for PersonalAccount.
+const UseWorkspaceAccount = "That is a personal Google account. Sign in with the one that your organization manages."
+
 const startAgain = "Start the sign-in again from the app, and finish it in the same browser."
 
 // Failure is all that the person signing in is told of a refused exchange.
@@ -109,7 +112,7 @@ func tell(cause string) string {
 	case protocol.WrongState, WrongBrowser:
 		return "This sign-in took too long, or was started in another browser. Start again."
 	case PersonalAccount:
-		return "That is a personal Google account. Sign in with the one that your organization manages."
+		return UseWorkspaceAccount
 	case NotEnabled:
 		return "Single sign-on is not turned on for your organization."
 	case NoSignInURL:
@@ -126,6 +129,8 @@ func refusal(reason, sent string, address email.Address) *protocol.Diagnosis {
 		return protocol.Diagnose(reason, "The address is outside the organization's verified domains, and has no invitation.").
 			Compare("an address at a verified domain, a member or an invited guest", sent).
 			Advise("If %s is yours, verify that domain. Otherwise invite the person.", address.Domain())
+	case PersonalAccount:
+		return personalAccount("no such hd, for " + sent)
 	case string(policy.IdentityConflict):
 		return IdentityConflict(sent)
 	case string(policy.EmailReleased):

@@ -12,7 +12,10 @@ import (
 )
 
 // vet applies a connection's own rules to an assertion whose signature holds. A refusal is a *protocol.Diagnosis.
-func (s *Service) vet(ctx context.Context, c *Connection, a protocol.Assertion) error {
+func (s *Service) vet(ctx context.Context, c *Connection, a *protocol.Assertion) error {
+	if !c.HonorSessionNotOnOrAfter {
+		a.SessionEndsAt = time.Time{}
+	}
 	if now := s.db.Now(); !a.SessionEndsAt.IsZero() && !a.SessionEndsAt.After(now) {
 		return protocol.Diagnose(protocol.Expired, "The session that the provider grants has ended already.").
 			Compare("a SessionNotOnOrAfter after "+now.UTC().Format(time.RFC3339), a.SessionEndsAt.UTC().Format(time.RFC3339)).
@@ -39,19 +42,24 @@ func (s *Service) isGoogle(ctx context.Context, c *Connection) (bool, error) {
 
 // requireWorkspace stops a personal Google account that carries a company email, which its holder keeps after
 // leaving. Google is one issuer for everyone, and only hd says that the company manages the account.
-func (s *Service) requireWorkspace(ctx context.Context, c *Connection, a protocol.Assertion) error {
+func (s *Service) requireWorkspace(ctx context.Context, c *Connection, a *protocol.Assertion) error {
 	address, _ := email.Parse("", a.Email) // what is no email is at no verified domain
 	verified := func(at string) (bool, error) {
 		return directory.HasVerified(ctx, s.db.Client, c.EnvironmentID, c.OrganizationID, at)
-	}
-	if member, err := verified(address.String()); !member { // a guest's mailbox must agree anyway
-		return err
 	}
 	workspace, _ := email.ParseDomain("", a.HostedDomain)
 	if managed, err := verified("@" + workspace); managed || err != nil {
 		return err
 	}
-	return protocol.Diagnose(PersonalAccount, "The Google account has an email of the organization, but is not in its Workspace.").
-		Compare("an hd claim with one of the verified domains", "hd \""+a.HostedDomain+"\" for "+address.String()).
+	a.Personal = true
+	if member, err := verified(address.String()); !member { // a guest, unless signin finds it linked to a member
+		return err
+	}
+	return personalAccount("hd \"" + a.HostedDomain + "\" for " + address.String())
+}
+
+func personalAccount(received string) *protocol.Diagnosis {
+	return protocol.Diagnose(PersonalAccount, "The Google account stands for an email of the organization, but is not in its Workspace.").
+		Compare("an hd claim with one of the verified domains", received).
 		Advise("Give the person an account in your Google Workspace. If hd names your Workspace, verify that domain too.")
 }

@@ -83,6 +83,18 @@ func (c Config) names() protocol.Names {
 	return usual.With(c.Mapping)
 }
 
+// subjectSource names the claim that identifies the person in an ID token, or is "" for sub.
+// Microsoft's sub is another at each app registration, and its object id is not.
+func (c Config) subjectSource(token protocol.Attributes) string {
+	switch {
+	case c.Preset == "":
+		return c.Mapping.Subject
+	case c.Preset == Microsoft && claim(token, "oid") != "":
+		return "oid"
+	}
+	return ""
+}
+
 // authoritative reports whether an ID token proves the mailbox in its email claim.
 func (c Config) authoritative(token protocol.Attributes) bool {
 	address, err := email.Parse("", claim(token, "email"))

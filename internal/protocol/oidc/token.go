@@ -42,10 +42,14 @@ func (c *Client) assert(ctx context.Context, p *provider, cfg Config, pending Pe
 	authoritative, vouched := cfg.authoritative(claims), claim(claims, "email")
 	authenticatedAt := timeClaim(claims, "auth_time")
 	hostedDomain := claim(claims, "hd")
+	names, source := cfg.names(), cfg.subjectSource(claims)
+	if source != "" {
+		names.Subject = []string{source}
+	}
 	if err := c.addUserinfo(ctx, p, cfg, tokens, claims); err != nil {
 		return protocol.Assertion{}, err
 	}
-	assertion, err := claims.Assert(issuer, cfg.names())
+	assertion, err := claims.Assert(issuer, names)
 	if err != nil {
 		return protocol.Assertion{}, err
 	}
@@ -58,11 +62,9 @@ func (c *Client) assert(ctx context.Context, p *provider, cfg Config, pending Pe
 	}
 	assertion.Authoritative = authoritative && assertion.Email == vouched
 	assertion.AuthenticatedAt, assertion.HostedDomain = authenticatedAt, hostedDomain
-	assertion.GroupsWithheld = assertion.Groups == nil && groupsWithheld(claims, cfg.names().Groups[0])
-	if cfg.Preset == "" {
-		assertion.SubjectSource = cfg.Mapping.Subject
-		assertion.AddAlias("", token.Subject)
-	}
+	assertion.GroupsWithheld = assertion.Groups == nil && groupsWithheld(claims, names.Groups[0])
+	assertion.SubjectSource = source
+	assertion.AddAlias(protocol.Alias{Subject: token.Subject, Stable: cfg.Preset != ""})
 	return assertion, nil
 }
 

@@ -85,9 +85,9 @@ func (c Connection) read(assertion *crewjam.Assertion) (protocol.Assertion, erro
 	}
 	said.SubjectSource = mapping.Subject
 	for _, name := range stableIDs {
-		said.AddAlias(name, value(name))
+		said.AddAlias(protocol.Alias{Source: name, Subject: value(name), Stable: true})
 	}
-	said.AddAlias("", value(usual.Subject...))
+	said.AddAlias(protocol.Alias{Subject: value(usual.Subject...)})
 	// Without a mapping, Entra's app roles would be taken for the groups that it left out.
 	if _, pointer := arrived[groupsLink]; pointer && (said.Groups == nil || mapping.Groups == "" && value(microsoft+"groups") == "") {
 		said.Groups, said.GroupsWithheld = nil, true

@@ -2,7 +2,7 @@
 ALTER TABLE "environment" ADD COLUMN "refuse_common_passwords" boolean NOT NULL DEFAULT false, ADD COLUMN "refuse_breached_passwords" boolean NOT NULL DEFAULT false;
 ALTER TABLE "identity" ADD COLUMN "asserted_email" character varying NOT NULL DEFAULT '' COLLATE "C", ADD COLUMN "replaceable_until" timestamptz NULL;
 ALTER TABLE "membership_removal" ADD COLUMN "scim_external_id" character varying NOT NULL DEFAULT '' COLLATE "C";
-ALTER TABLE "scim_token" ADD COLUMN "creator_role" character varying NOT NULL DEFAULT '' COLLATE "C";
+ALTER TABLE "scim_token" ADD COLUMN "granted_by" character varying NOT NULL DEFAULT '' COLLATE "C";
 ALTER TABLE "scim_user" ADD COLUMN "listed_email" character varying NULL COLLATE "C";
 CREATE INDEX "scimuser_listed_email_organization_id" ON "scim_user" ("listed_email", "organization_id");
 ALTER TABLE "sso_connection" ADD COLUMN "honor_session_not_on_or_after" boolean NOT NULL DEFAULT false;
@@ -11,6 +11,9 @@ CREATE UNIQUE INDEX "identityconflict_user_id_provider" ON "identity_conflict" (
 CREATE INDEX "identityconflict_environment_id_id" ON "identity_conflict" ("environment_id", "id");
 CREATE INDEX "identityconflict_organization_id_id" ON "identity_conflict" ("organization_id", "id");
 CREATE INDEX "identityconflict_connection_id" ON "identity_conflict" ("connection_id");
+-- Only events say who made a SCIM token.
+UPDATE scim_token SET granted_by = coalesce((SELECT max(CASE e.actor_type WHEN 'user' THEN e.actor_id WHEN 'api_key' THEN 'api_key' END) FROM event e
+  WHERE e.organization_id = scim_token.organization_id AND e.type = 'scim_token.created' AND e.target_id = scim_token.id), '');
 -- What SCIM has deactivated already: remember who they were, and stop filters from matching an email that is no longer listed.
 UPDATE membership_removal SET scim_external_id = coalesce((SELECT max(s.external_id) FROM scim_user s
   WHERE s.user_id = membership_removal.user_id AND s.organization_id = membership_removal.organization_id AND NOT s.active), '');

@@ -22,7 +22,7 @@ INSERT INTO `new_sso_connection` (`id`, `environment_id`, `created_at`, `name`, 
 DROP TABLE `sso_connection`;
 ALTER TABLE `new_sso_connection` RENAME TO `sso_connection`;
 CREATE INDEX `connection_organization_id_id` ON `sso_connection` (`organization_id`, `id`);
-CREATE TABLE `new_scim_token` (`id` text NOT NULL, `environment_id` text NOT NULL, `created_at` datetime NOT NULL, `token_hash` text NOT NULL, `hint` text NOT NULL, `creator_role` text NOT NULL DEFAULT (''), `last_used_at` datetime NULL, `organization_id` text NOT NULL, PRIMARY KEY (`id`), CONSTRAINT `scim_token_organization_organization` FOREIGN KEY (`organization_id`) REFERENCES `organization` (`id`) ON DELETE CASCADE);
+CREATE TABLE `new_scim_token` (`id` text NOT NULL, `environment_id` text NOT NULL, `created_at` datetime NOT NULL, `token_hash` text NOT NULL, `hint` text NOT NULL, `granted_by` text NOT NULL DEFAULT (''), `last_used_at` datetime NULL, `organization_id` text NOT NULL, PRIMARY KEY (`id`), CONSTRAINT `scim_token_organization_organization` FOREIGN KEY (`organization_id`) REFERENCES `organization` (`id`) ON DELETE CASCADE);
 INSERT INTO `new_scim_token` (`id`, `environment_id`, `created_at`, `token_hash`, `hint`, `last_used_at`, `organization_id`) SELECT `id`, `environment_id`, `created_at`, `token_hash`, `hint`, `last_used_at`, `organization_id` FROM `scim_token`;
 DROP TABLE `scim_token`;
 ALTER TABLE `new_scim_token` RENAME TO `scim_token`;
@@ -44,6 +44,9 @@ CREATE UNIQUE INDEX `identityconflict_user_id_provider` ON `identity_conflict` (
 CREATE INDEX `identityconflict_environment_id_id` ON `identity_conflict` (`environment_id`, `id`);
 CREATE INDEX `identityconflict_organization_id_id` ON `identity_conflict` (`organization_id`, `id`);
 CREATE INDEX `identityconflict_connection_id` ON `identity_conflict` (`connection_id`);
+-- Only events say who made a SCIM token.
+UPDATE scim_token SET granted_by = coalesce((SELECT max(CASE e.actor_type WHEN 'user' THEN e.actor_id WHEN 'api_key' THEN 'api_key' END) FROM event e
+  WHERE e.organization_id = scim_token.organization_id AND e.type = 'scim_token.created' AND e.target_id = scim_token.id), '');
 -- What SCIM has deactivated already: remember who they were, and stop filters from matching an email that is no longer listed.
 UPDATE membership_removal SET scim_external_id = coalesce((SELECT max(s.external_id) FROM scim_user s
   WHERE s.user_id = membership_removal.user_id AND s.organization_id = membership_removal.organization_id AND NOT s.active), '');
