@@ -93,7 +93,8 @@ func (c *conn) Ping(ctx context.Context) error {
 }
 
 func (c *conn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
-	return run(ctx, c, query, args, fullStmt.QueryContext, c.fullConn.QueryContext)
+	rows, err := run(ctx, c, query, args, fullStmt.QueryContext, c.fullConn.QueryContext)
+	return metered(ctx, rows), err
 }
 
 func (c *conn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
