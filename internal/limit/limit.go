@@ -30,6 +30,9 @@ var (
 	SAMLBytes         = Limit{"bytes in a SAML response", 1 << 20}
 )
 
+// RSAKeyBits stops a denial of service by a huge key, whose signatures take seconds or minutes to check.
+var RSAKeyBits = Limit{"bits in an RSA key", 8192}
+
 // The shape of a GraphQL operation.
 var (
 	PageSize        = Limit{"rows in a page", 100}

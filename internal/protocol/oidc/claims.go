@@ -105,7 +105,7 @@ func (c *Client) addUserinfo(ctx context.Context, p *provider, cfg Config, token
 	if p.UserInfoURL == "" || (!needed && !wanted) {
 		return nil
 	}
-	info, err := p.remote.UserInfo(gooidc.ClientContext(ctx, c.outbound.HTTP()), oauth2.StaticTokenSource(tokens))
+	info, err := p.remote.UserInfo(gooidc.ClientContext(ctx, c.httpChecking(claimsFit)), oauth2.StaticTokenSource(tokens))
 	var extra protocol.Attributes
 	if err == nil {
 		extra, err = readClaims(info.Claims)

@@ -93,6 +93,9 @@ func (c *Client) fetch(ctx context.Context, issuer string) (*provider, error) {
 	const wellKnown = "/.well-known/openid-configuration"
 	address := strings.TrimSuffix(issuer, "/") + wellKnown
 	body, err := c.outbound.Get(ctx, address)
+	if err == nil && len(body) > cachedBytes.Max {
+		err = errOversized
+	}
 	if err != nil {
 		return nil, unreachable("discovery document", address, err).
 			Advise("Check that the issuer is right and does not include %s, and that the provider is up.", wellKnown)
@@ -111,7 +114,7 @@ func (c *Client) fetch(ctx context.Context, issuer string) (*provider, error) {
 				Advise("Set the provider's public base URL, so that its endpoints are public https URLs.")
 		}
 	}
-	p.remote = p.NewProvider(gooidc.ClientContext(ctx, c.outbound.HTTP()))
+	p.remote = p.NewProvider(gooidc.ClientContext(ctx, c.httpChecking(keySetFits)))
 	return p, nil
 }
 
@@ -134,6 +137,9 @@ func (c *Client) remember(issuer string, p *provider) {
 
 func unreachable(what, address string, err error) *protocol.Diagnosis {
 	why := outbound.Explain(err)
+	if strings.Contains(err.Error(), errOversized.Error()) { // go-oidc flattens errors into text
+		why = errOversized.Error()
+	}
 	return protocol.Diagnose(protocol.Unreachable, "The provider's "+what+" could not be reached: "+why+".").
 		Compare("an answer from "+address, why).
 		Advise("Check that the provider is up and can be reached from this server, then sign in again.")

@@ -130,7 +130,7 @@ func (p *provider) authStyles(cfg Config) []oauth2.AuthStyle {
 }
 
 func (c *Client) redeem(ctx context.Context, p *provider, cfg Config, pending Pending, code string) (*oauth2.Token, error) {
-	client := c.outbound.HTTP()
+	client := c.httpChecking(claimsFit)
 	// A redirect would carry the secret and the code to wherever it points.
 	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	ctx = gooidc.ClientContext(ctx, client)

@@ -6,7 +6,16 @@ import (
 
 	wire "github.com/go-webauthn/webauthn/protocol"
 	"github.com/go-webauthn/webauthn/webauthn"
+
+	"lanyard/internal/fault"
+	"lanyard/internal/limit"
 )
+
+// An attestation's certificates can hold a huge RSA key too: see limit.RSAKeyBits.
+var attestationBytes = limit.Limit{Name: "bytes in a passkey's attestation", Max: 8 << 10}
+
+// coseBytes is more than an RSA key takes in COSE, beside its modulus.
+const coseBytes = 32
 
 // BeginRegistration asks for a new discoverable, user-verifying passkey, on an
 // authenticator that holds none of the user's yet.
@@ -44,6 +53,10 @@ func (rp RelyingParty) FinishRegistration(user User, state, response []byte, now
 	parsed, err := wire.ParseCredentialCreationResponseBytes(response)
 	if err != nil {
 		return Credential{}, unreadable()
+	}
+	if len(parsed.Raw.AttestationResponse.AttestationObject) > attestationBytes.Max ||
+		len(parsed.Response.AttestationObject.AuthData.AttData.CredentialPublicKey) > limit.RSAKeyBits.Max/8+coseBytes {
+		return Credential{}, fault.Invalid("credential", "This passkey's key or attestation is too large. Use another authenticator.")
 	}
 	credential, err := library.CreateCredential(account{User: user}, session, parsed)
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"lanyard/internal/fault"
+	"lanyard/internal/limit"
 )
 
 const (
@@ -42,13 +43,24 @@ func ParseCertificate(field, text string) (Certificate, error) {
 	}
 	bare := strings.Join(strings.Fields(armour.ReplaceAllString(text, "")), "")
 	der, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(bare, "="))
+	var parsed *x509.Certificate
 	if err == nil {
-		_, err = x509.ParseCertificate(der)
+		parsed, err = x509.ParseCertificate(der)
 	}
 	if err != nil {
 		return nil, fault.Invalid(field, "This is not an X.509 certificate. Paste all of the provider's signing certificate, as PEM or base64.")
 	}
+	if err := checkKeySize(parsed); err != nil {
+		return nil, fault.Invalid(field, "This certificate's key is too long. %v", err)
+	}
 	return der, nil
+}
+
+func checkKeySize(certificate *x509.Certificate) error {
+	if key, ok := certificate.PublicKey.(*rsa.PublicKey); ok {
+		return limit.RSAKeyBits.Check(key.N.BitLen())
+	}
+	return nil
 }
 
 // Fingerprint returns the SHA-256 of the certificate in lower-case hex.

@@ -77,7 +77,11 @@ func ParseMetadata(field string, document []byte) (Provider, error) {
 	if len(document) > outbound.MaxBody {
 		return Provider{}, fault.Invalid(field, "This metadata is larger than %d MiB. Use the metadata of your own provider, not a federation's.", outbound.MaxBody>>20)
 	}
-	entities, err := readEntities(plainUTF8(document))
+	document = plainUTF8(document)
+	if err := checkShape(document, metadataElements); err != nil {
+		return Provider{}, fault.Invalid(field, "This metadata is too large. %v", err)
+	}
+	entities, err := readEntities(document)
 	if err != nil {
 		return Provider{}, fault.Invalid(field, "This is not SAML metadata. Use the XML that your identity provider offers for download, which starts with an EntityDescriptor.")
 	}

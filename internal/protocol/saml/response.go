@@ -42,6 +42,9 @@ func (c Connection) Finish(ctx context.Context, samlResponse, requestID string, 
 	if replays.failure != nil {
 		return protocol.Assertion{}, replays.failure
 	}
+	if signatures.oversized != nil {
+		return protocol.Assertion{}, tooComplex(signatures.oversized)
+	}
 	if err != nil {
 		refused := refusal{connection: c, requestID: requestID, now: now, response: root, assertion: signatures.assertion}
 		return protocol.Assertion{}, refused.diagnose(err)
@@ -68,12 +71,20 @@ func decode(samlResponse string) ([]byte, *etree.Element, error) {
 			Advise("Have the provider send fewer attributes, for example only the groups that are assigned to this application.")
 	}
 	document, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(samlResponse), ""))
+	if err := checkShape(document, responseElements); err != nil {
+		return nil, nil, tooComplex(err)
+	}
 	tree := etree.NewDocument()
 	if err != nil || tree.ReadFromBytes(document) != nil || tree.Root() == nil || tree.Root().Tag != "Response" {
 		return nil, nil, protocol.Diagnose(protocol.Malformed, "What arrived is not a SAML response.").
 			Advise("Set the provider to send a SAML 2.0 response with the HTTP-POST binding.")
 	}
 	return document, tree.Root(), nil
+}
+
+func tooComplex(exceeded error) *protocol.Diagnosis {
+	return protocol.Diagnose(protocol.Malformed, "The response is too large. "+exceeded.Error()).
+		Advise("Have the provider send fewer attributes, for example only the groups that are assigned to this application.")
 }
 
 // replayCache adapts a ConsumeFunc, and keeps its failure apart from a replay.

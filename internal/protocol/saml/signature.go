@@ -1,6 +1,7 @@
 package saml
 
 import (
+	"bytes"
 	"crypto/x509"
 	"errors"
 
@@ -14,6 +15,8 @@ import (
 type verifier struct {
 	// assertion is the last one whose signature was checked, whatever the outcome.
 	assertion *etree.Element
+	// oversized is the limit that a decrypted assertion is over, or nil.
+	oversized error
 }
 
 // signatureError is a signature that none of the provider's certificates bears out.
@@ -29,6 +32,13 @@ func (v *verifier) VerifySignature(trusted *dsig.ValidationContext, el *etree.El
 // VerifySignedElement returns what the signature covers, which alone is read from then on.
 func (v *verifier) VerifySignedElement(trusted *dsig.ValidationContext, el *etree.Element) (*etree.Element, error) {
 	if el.Tag == "Assertion" {
+		// Anyone can encrypt an assertion, which hides its shape from the check of the response.
+		var document bytes.Buffer
+		el.WriteTo(&document, &etree.WriteSettings{})
+		if err := checkShape(document.Bytes(), responseElements); err != nil {
+			v.oversized = err
+			return nil, err
+		}
 		v.assertion = el
 	}
 	roots, err := trusted.CertificateStore.Certificates()
@@ -40,6 +50,9 @@ func (v *verifier) VerifySignedElement(trusted *dsig.ValidationContext, el *etre
 	}
 	// One at a time, because a signature need not say which certificate made it.
 	for _, root := range roots {
+		if checkKeySize(root) != nil { // stored before there was a limit
+			continue
+		}
 		one := *trusted
 		one.CertificateStore = &dsig.MemoryX509CertificateStore{Roots: []*x509.Certificate{root}}
 		if signed, err := one.Validate(el); err == nil {

@@ -1,0 +1,77 @@
+package oidc
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+
+	"lanyard/internal/limit"
+	"lanyard/internal/text"
+)
+
+// Any owner of an organization can name a provider, so its documents can be a denial of service.
+var (
+	// The cache holds these for many providers.
+	cachedBytes = limit.Limit{Name: "bytes in an OIDC discovery document or key set", Max: 128 << 10}
+	jsonTokens  = limit.Limit{Name: "JSON keys and values in an OIDC provider's answer", Max: 50_000}
+	rsaKeys     = limit.Limit{Name: "RSA keys in an OIDC key set", Max: 50}
+)
+
+var errOversized = errors.New("its answer is over a limit on bytes, values or keys")
+
+// checkedTransport fails a request unless the body of its answer fits.
+type checkedTransport struct {
+	next http.RoundTripper
+	fits func(body []byte) bool
+}
+
+func (c *Client) httpChecking(fits func(body []byte) bool) *http.Client {
+	client := c.outbound.HTTP()
+	client.Transport = checkedTransport{client.Transport, fits}
+	return client
+}
+
+func (t checkedTransport) RoundTrip(request *http.Request) (*http.Response, error) {
+	response, err := t.next.RoundTrip(request)
+	if err != nil {
+		return nil, err
+	}
+	body, err := io.ReadAll(response.Body)
+	_ = response.Body.Close() // it has been read
+	if err != nil {
+		return nil, err
+	}
+	if !t.fits(body) {
+		return nil, errOversized
+	}
+	response.Body = io.NopCloser(bytes.NewReader(body))
+	return response, nil
+}
+
+func claimsFit(body []byte) bool { return text.JSONTokens(body) <= jsonTokens.Max }
+
+// keySetFits looks at every member named n, wherever it is, so that it can't disagree with the library's parser.
+func keySetFits(body []byte) bool {
+	if len(body) > cachedBytes.Max {
+		return false
+	}
+	longest := base64.URLEncoding.EncodedLen(limit.RSAKeyBits.Max/8 + 1) // some providers put a zero first
+	decoder, keys := json.NewDecoder(bytes.NewReader(body)), 0
+	decoder.UseNumber()
+	for previous := json.Token(nil); keys <= rsaKeys.Max; {
+		token, err := decoder.Token()
+		if err != nil { // the end, or a syntax error that the library will stop at too
+			return true
+		}
+		if modulus, ok := token.(string); ok && previous == "n" {
+			if keys++; len(modulus) > longest {
+				return false
+			}
+		}
+		previous = token
+	}
+	return false
+}

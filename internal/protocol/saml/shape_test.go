@@ -1,0 +1,85 @@
+package saml_test
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/x509"
+	"encoding/base64"
+	"fmt"
+	"math/big"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/beevik/etree"
+	"github.com/crewjam/saml/xmlenc"
+
+	"lanyard/internal/protocol"
+	"lanyard/internal/protocol/saml"
+	"lanyard/internal/testkit"
+	"lanyard/internal/testkit/peer"
+)
+
+// encryptAssertion does what anyone can, since the certificate is in the connection's metadata.
+func encryptAssertion(t *testing.T, l *link, response string) string {
+	t.Helper()
+	plain := regexp.MustCompile(`(?s)<saml:Assertion.*</saml:Assertion>`).FindString(response)
+	encrypter := xmlenc.OAEP()
+	encrypter.BlockCipher = xmlenc.AES256GCM
+	data := testkit.Must(encrypter.Encrypt(testkit.Must(x509.ParseCertificate(l.Key.Certificate))(t), []byte(plain), nil))(t)
+	encrypted := testkit.Must(etree.NewDocumentWithRoot(data).WriteToString())(t)
+	return strings.Replace(response, plain, "<saml:EncryptedAssertion>"+encrypted+"</saml:EncryptedAssertion>", 1)
+}
+
+func TestResponseOfManyNodesIsRefusedAndOneOfManyGroupsIsNot(t *testing.T) {
+	idp := peer.StartSAMLProvider(t)
+	l := connect(t, idp.MetadataURL, idp.Trust)
+	for name, filler := range map[string]string{
+		"XML elements":         strings.Repeat("<a/>", 100_000),
+		"comments":             strings.Repeat("a<!---->", 60_000),
+		"attributes and texts": strings.Repeat(`<a b="" c="" d="" e=""/>`, 16_000),
+	} {
+		fill := func(response string) string {
+			return strings.Replace(response, "</saml:Assertion>", filler+"</saml:Assertion>", 1)
+		}
+		for _, tamper := range []func(string) string{fill, func(response string) string { return encryptAssertion(t, l, fill(response)) }} {
+			_, err := l.exchange(t, idp, peer.SAMLAnswer{Tamper: tamper})
+			if d := protocol.AsDiagnosis(err); d == nil || d.Cause != protocol.Malformed || !strings.Contains(d.Summary, name) {
+				t.Errorf("too many %s: %#v", name, d)
+			}
+		}
+	}
+
+	user := jane
+	user.Groups = nil
+	for i := range 5000 {
+		user.Groups = append(user.Groups, fmt.Sprint("g", i))
+	}
+	id, request := l.start(t)
+	if got, err := l.finish(t, id, idp.SignIn(t, request, user)); err != nil || len(got.Groups) != len(user.Groups) {
+		t.Errorf("got %d groups and %v", len(got.Groups), err)
+	}
+}
+
+func TestMetadataOfManyNodesIsRefused(t *testing.T) {
+	const root = `<EntityDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata">`
+	for name, filler := range map[string]string{
+		"XML elements": strings.Repeat("<IDPSSODescriptor/>", 100_000), "levels of nesting": strings.Repeat("<a>", 600_000),
+	} {
+		_, err := saml.ParseMetadata("field", []byte(root+filler+"</EntityDescriptor>"))
+		wantInvalid(t, err, name)
+	}
+}
+
+func TestCertificateWithAHugeKeyIsRefused(t *testing.T) {
+	_, issuer, err := ed25519.GenerateKey(nil)
+	testkit.Check(t, err)
+	withKeyOf := func(bits int) error {
+		template, key := &x509.Certificate{}, &rsa.PublicKey{N: new(big.Int).SetBit(big.NewInt(1), bits-1, 1), E: 65537}
+		der := testkit.Must(x509.CreateCertificate(rand.Reader, template, template, key, issuer))(t)
+		return testkit.Failure(saml.ParseCertificate("field", base64.StdEncoding.EncodeToString(der)))
+	}
+	testkit.Check(t, withKeyOf(8192))
+	wantInvalid(t, withKeyOf(8193), "bits in an RSA key")
+}
