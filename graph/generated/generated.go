@@ -1250,7 +1250,7 @@ type User {
   identities: [Identity!]
   "The open invitations to their verified address. For themselves only."
   invitations: [Invitation!]
-  "Their live sessions, newest first. For themselves or an API key."
+  "Their live sessions, newest first, 1,000 at most. For themselves or an API key."
   sessions: [Session!]
   "Their authenticator app. For themselves or an API key."
   mfa: Mfa

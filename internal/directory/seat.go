@@ -14,6 +14,7 @@ import (
 
 // Seat is an active membership with its organization.
 type Seat struct {
+	// Organization has only its ID, Name and AuthPolicy.
 	Organization       *ent.Organization
 	MembershipID, Role string
 }
@@ -23,7 +24,8 @@ func SeatsOf(ctx context.Context, client *ent.Client, userID string) ([]Seat, er
 	const membershipID = "membership_id"
 	rows, err := client.Organization.Query().Modify(func(s *sql.Selector) {
 		m := joinActiveMembers(s)
-		s.AppendSelect(m.C(membership.FieldRole)).AppendSelectAs(m.C(membership.FieldID), membershipID).
+		s.Select(s.C(organization.FieldID), s.C(organization.FieldName), s.C(organization.FieldAuthPolicy), m.C(membership.FieldRole)).
+			AppendSelectAs(m.C(membership.FieldID), membershipID).
 			Where(sql.EQ(m.C(membership.FieldUserID), userID)).OrderBy(m.C(membership.FieldID))
 	}).All(ctx)
 	if err != nil {

@@ -109,6 +109,12 @@ func TestSCIMAnswersOrRefusesItsLargestRequests(t *testing.T) {
 		}
 		jane := acme.send("POST", "/Users", unknown).Expect(http.StatusCreated).String("id")
 
+		for i := range 300 {
+			unknown[fmt.Sprint("name.", strings.Repeat("k", 990), i)] = 1
+			delete(unknown, fmt.Sprint(strings.Repeat("k", 990), i))
+		}
+		ssoMentions(t, acme.send("POST", "/Users", unknown).Expect(http.StatusBadRequest).String("detail"), limit.SCIMPathCharacters.Name)
+
 		group := acme.group("Staff", jane)
 		removals := slices.Repeat([]string{`{"op": "remove", "path": "members[value eq \"` + strings.Repeat("x", 350) + `\"]"}`}, limit.SCIMOperations.Max)
 		removals[0] = `{"op": "remove", "path": "members[value eq \"` + jane + `\"]"}`

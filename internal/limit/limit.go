@@ -11,23 +11,24 @@ type Limit struct {
 
 // Sizes.
 var (
-	NameLength        = Limit{"characters in a name", 200}
-	ExternalIDLength  = Limit{"characters in an external id", 255}
-	SearchLength      = Limit{"characters in a search", 254}
-	URLLength         = Limit{"characters in a URL", 2000}
-	KeyLength         = Limit{"characters in a role key or permission", 100}
-	SettingLength     = Limit{"characters in a provider setting", 2000}
-	OAuthParameter    = Limit{"characters in an OAuth parameter", 2000}
-	MetadataBytes     = Limit{"bytes of metadata", 16 << 10}
-	MetadataDepth     = Limit{"levels of nesting in metadata", 10}
-	GraphQLBytes      = Limit{"bytes in a GraphQL request", 1 << 20}
-	GraphQLJSONTokens = Limit{"JSON keys and values in a GraphQL request", 150_000}
-	FormBytes         = Limit{"bytes in a form", 64 << 10}
-	SCIMBytes         = Limit{"bytes in a SCIM request", 4 << 20}
-	SCIMJSONTokens    = Limit{"JSON keys and values in a SCIM request", 300_000}
-	SCIMUserBytes     = Limit{"bytes of a SCIM user's attributes", 16 << 10}
-	SCIMFilterLength  = Limit{"characters in a SCIM filter or path", 1000}
-	SAMLBytes         = Limit{"bytes in a SAML response", 1 << 20}
+	NameLength         = Limit{"characters in a name", 200}
+	ExternalIDLength   = Limit{"characters in an external id", 255}
+	SearchLength       = Limit{"characters in a search", 254}
+	URLLength          = Limit{"characters in a URL", 2000}
+	KeyLength          = Limit{"characters in a role key or permission", 100}
+	SettingLength      = Limit{"characters in a provider setting", 2000}
+	OAuthParameter     = Limit{"characters in an OAuth parameter", 2000}
+	MetadataBytes      = Limit{"bytes of metadata", 16 << 10}
+	MetadataDepth      = Limit{"levels of nesting in metadata", 10}
+	GraphQLBytes       = Limit{"bytes in a GraphQL request", 1 << 20}
+	GraphQLJSONTokens  = Limit{"JSON keys and values in a GraphQL request", 150_000}
+	FormBytes          = Limit{"bytes in a form", 64 << 10}
+	SCIMBytes          = Limit{"bytes in a SCIM request", 4 << 20}
+	SCIMJSONTokens     = Limit{"JSON keys and values in a SCIM request", 300_000}
+	SCIMUserBytes      = Limit{"bytes of a SCIM user's attributes", 16 << 10}
+	SCIMPathCharacters = Limit{"characters in the distinct paths of a SCIM request", 20_000}
+	SCIMFilterLength   = Limit{"characters in a SCIM filter or path", 1000}
+	SAMLBytes          = Limit{"bytes in a SAML response", 1 << 20}
 )
 
 // RSAKeyBits stops a denial of service by a huge key, whose signatures take seconds or minutes to check.

@@ -25,15 +25,6 @@ var (
 	typedValue = regexp.MustCompile(`(?i)(^|[ (])emails\[type eq "\w+"\]\.value `)
 )
 
-func parsePath(path string) (parser.Path, error) {
-	if len(path) <= limit.SCIMFilterLength.Max {
-		if parsed, ok := scanPath(path); ok {
-			return parsed, nil
-		}
-	}
-	return parser.Path{}, errInvalidPath
-}
-
 func (k kind) matches(filter string) ([]provision.Match, error) {
 	if filter = strings.TrimSpace(filter); filter == "" {
 		return nil, nil
@@ -41,8 +32,11 @@ func (k kind) matches(filter string) ([]provision.Match, error) {
 	if err := limit.SCIMFilterLength.Check(len(filter)); err != nil {
 		return nil, badRequest(scimerrors.ScimTypeInvalidFilter, err.Error())
 	}
-	expression, ok := scanFilter(typedValue.ReplaceAllString(filter, "${1}emails.value "))
-	if !ok {
+	if !parsable(filter) {
+		return nil, errInvalidFilter
+	}
+	expression, err := parser.ParseFilter([]byte(typedValue.ReplaceAllString(filter, "${1}emails.value ")))
+	if err != nil {
 		return nil, errInvalidFilter
 	}
 	var matches []provision.Match

@@ -16,16 +16,9 @@ import (
 	"lanyard/internal/fault"
 	"lanyard/internal/limit"
 	"lanyard/internal/testkit/fuzz"
-	"lanyard/internal/text"
 )
 
 const enterprise = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User"
-
-// hasReference reports whether filter-parser can serve as the reference for an input. It is slow on a long one, and
-// takes a NUL or invalid UTF-8 for the end of its input.
-func hasReference(input string) bool {
-	return len(input) <= 300 && text.Storable(input) && !strings.ContainsRune(input, '\uFFFD')
-}
 
 // wantRefusal fails unless err is nil or would be answered with a 4xx.
 func wantRefusal(t *testing.T, err error) {
@@ -35,35 +28,30 @@ func wantRefusal(t *testing.T, err error) {
 	}
 }
 
-func FuzzPathIsReadAsTheReferenceParserReadsIt(f *testing.F) {
-	fuzz.Seed(f, "userName", "name.givenName", "members.$ref", enterprise+":manager.value", `emails[type eq "work"].value`,
+func FuzzShortcutsReadAPathAsTheParserDoes(f *testing.F) {
+	fuzz.Seed(f, "userName", "name.givenName", "members.$ref", `members[value eq "scim_usr_1"]`, enterprise+":manager.value", `emails[type eq "work"].value`,
 		`members[value eq "a\\b\"\u00E9" or value EQ "c"]`, `ims [ not (primary eq TRUE and type pr) ]`, `a[b ge -1.5e3]`, `a[b ne null]`)
 	f.Fuzz(func(t *testing.T, path string) {
-		got, err := parsePath(path)
-		wantRefusal(t, err)
-		if !hasReference(path) {
+		got, err := new(pathParser).parse(path)
+		if wantRefusal(t, err); err != nil {
 			return
 		}
-		if want, refused := parser.ParsePath([]byte(path)); refused == nil && (err != nil || !reflect.DeepEqual(got, want)) {
-			t.Errorf("%q is read as %v, %v; want %v", path, got, err, want)
+		if want, refused := parser.ParsePath([]byte(path)); refused != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q is read as %v; want %v, %v", path, got, want, refused)
+		}
+		if _, _, known := users.attribute(got.AttributePath.URI(), got.AttributePath.AttributeName); known && !users.mayKnow(path) {
+			t.Errorf("the key %q would be passed over", path)
 		}
 	})
 }
 
-func FuzzFilterIsReadAsTheReferenceParserReadsIt(f *testing.F) {
+func FuzzFilterIsRefusedOrNarrowsTheList(f *testing.F) {
 	fuzz.Seed(f, `userName eq "jane"`, `displayName eq "A" and (externalId eq "b") and id eq "c"`, `emails[type eq "work"].value eq "a@b.co"`,
 		`emails[type eq "work" and value eq "a@b.co"]`, `not (a pr) or b lt 10 and not pr`, users.core.ID+`:name.familyName co "O'M"`)
 	f.Fuzz(func(t *testing.T, filter string) {
 		matches, err := users.matches(filter)
 		if wantRefusal(t, err); err == nil && len(matches) == 0 && strings.TrimSpace(filter) != "" {
 			t.Errorf("%q would list every user", filter)
-		}
-		if !hasReference(filter) {
-			return
-		}
-		got, ok := scanFilter(filter)
-		if want, refused := parser.ParseFilter([]byte(filter)); refused == nil && (!ok || !reflect.DeepEqual(got, want)) {
-			t.Errorf("%q is read as %v, %v; want %v", filter, got, ok, want)
 		}
 	})
 }

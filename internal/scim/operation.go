@@ -40,6 +40,7 @@ type patch struct {
 	kind
 	operations []operation
 	seen       int
+	paths      pathParser
 }
 
 func (k kind) readPatch(r *http.Request) ([]operation, error) {
@@ -82,6 +83,9 @@ func (p *patch) spread(verb, prefix string, value any) error {
 		return badRequest(scimerrors.ScimTypeInvalidValue, "Send an object of attributes.")
 	}
 	for _, key := range slices.Sorted(maps.Keys(members)) {
+		if !p.mayKnow(prefix + key) {
+			continue
+		}
 		err := p.at(verb, prefix+key, members[key])
 		// A key that is no path is one more unknown attribute.
 		if err != nil && !errors.Is(err, errInvalidPath) {
@@ -136,12 +140,12 @@ func (p *patch) at(verb, path string, value any) error {
 
 // locate returns an operation on a path, or nil if the attribute is unknown,
 // and the attribute or sub-attribute that its values are of.
-func (k kind) locate(path string) (op *operation, target schema.CoreAttribute, err error) {
-	parsed, err := parsePath(path)
+func (p *patch) locate(path string) (op *operation, target schema.CoreAttribute, err error) {
+	parsed, err := p.paths.parse(path)
 	if err != nil {
 		return nil, target, err
 	}
-	attribute, within, known := k.attribute(parsed.AttributePath.URI(), parsed.AttributePath.AttributeName)
+	attribute, within, known := p.attribute(parsed.AttributePath.URI(), parsed.AttributePath.AttributeName)
 	if !known {
 		return nil, target, nil
 	}

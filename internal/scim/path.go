@@ -1,0 +1,70 @@
+package scim
+
+import (
+	"regexp"
+	"strings"
+
+	parser "github.com/scim2/filter-parser/v2"
+
+	"lanyard/internal/limit"
+	"lanyard/internal/text"
+)
+
+// The library's parser takes microseconds for each character, so a large request would be a denial of service.
+// This file keeps what it is given short.
+
+// oneMember is the path with which directories remove a group's members, thousands in one request.
+var oneMember = regexp.MustCompile(`^members\[value eq "([\w-]+)"\]$`)
+
+// pathParser parses the paths of one request, each once, and limit.SCIMPathCharacters in all.
+type pathParser struct {
+	parsed     map[string]parser.Path
+	characters int
+}
+
+func (p *pathParser) parse(path string) (parser.Path, error) {
+	if parsed, seen := p.parsed[path]; seen {
+		return parsed, nil
+	}
+	if !parsable(path) {
+		return parser.Path{}, errInvalidPath
+	}
+	if member := oneMember.FindStringSubmatch(path); member != nil {
+		return parser.Path{AttributePath: parser.AttributePath{AttributeName: "members"}, ValueExpression: &parser.AttributeExpression{
+			AttributePath: parser.AttributePath{AttributeName: "value"}, Operator: parser.EQ, CompareValue: member[1],
+		}}, nil
+	}
+	p.characters += len(path)
+	if err := limit.SCIMPathCharacters.CheckInput("", p.characters); err != nil {
+		return parser.Path{}, err
+	}
+	parsed, err := parser.ParsePath([]byte(path))
+	if err != nil {
+		return parser.Path{}, errInvalidPath
+	}
+	if p.parsed == nil {
+		p.parsed = map[string]parser.Path{}
+	}
+	p.parsed[path] = parsed
+	return parsed, nil
+}
+
+// parsable reports whether a path or filter may go to the parser, which takes a NUL or invalid UTF-8 for its end.
+func parsable(input string) bool {
+	return len(input) <= limit.SCIMFilterLength.Max && text.Storable(input)
+}
+
+// mayKnow reports whether an object's key starts with a known attribute or extension. Any other needs no parsing.
+func (k kind) mayKnow(key string) bool {
+	if _, whole := k.extension(key); whole {
+		return true
+	}
+	name, _, _ := strings.Cut(key, "[")
+	var uri string
+	if at := strings.LastIndexByte(name, ':'); at >= 0 {
+		uri, name = name[:at], name[at+1:]
+	}
+	name, _, _ = strings.Cut(name, ".")
+	_, _, known := k.attribute(uri, strings.TrimSpace(name))
+	return known
+}
