@@ -55,6 +55,9 @@ func (b *budget) exceeded() *fault.Error {
 	return fault.As(context.Cause(b.ctx))
 }
 
+// spent reports whether a limit was passed.
+func (b *budget) spent() bool { return b.exceeded() != nil }
+
 // refusal is the whole answer to an operation that passed a limit.
 func (b *budget) refusal() *graphql.Response {
 	shown := shownAs(b.exceeded())
@@ -68,7 +71,7 @@ func (b *budget) refusal() *graphql.Response {
 // aroundRoot encodes each field of Query or Mutation as soon as it is resolved, to count its bytes.
 func (b *budget) aroundRoot(resolve graphql.RootFieldMiddleware) graphql.RootFieldMiddleware {
 	return func(ctx context.Context, next graphql.RootResolver) graphql.Marshaler {
-		if b.exceeded() != nil {
+		if b.spent() {
 			return graphql.Null
 		}
 		field := graphql.GetRootFieldContext(ctx).Field
@@ -79,7 +82,7 @@ func (b *budget) aroundRoot(resolve graphql.RootFieldMiddleware) graphql.RootFie
 		if value == graphql.Null || value == graphql.RequiredNull { // gqlgen tells these by identity
 			return value
 		}
-		if !b.bytes.Add(len(field.Alias)+len(`"":,`)) || b.exceeded() != nil {
+		if !b.bytes.Add(len(field.Alias)+len(`"":,`)) || b.spent() {
 			return graphql.Null
 		}
 		encoded, err := encodeWithin(b.bytes, value)
@@ -90,7 +93,7 @@ func (b *budget) aroundRoot(resolve graphql.RootFieldMiddleware) graphql.RootFie
 
 // aroundField counts what a field's result will add to the answer, before gqlgen builds any of it.
 func (b *budget) aroundField(ctx context.Context, next graphql.Resolver) (any, error) {
-	if b.exceeded() != nil {
+	if b.spent() {
 		return graphql.Null, nil
 	}
 	fc := graphql.GetFieldContext(ctx)
@@ -116,7 +119,7 @@ func (b *budget) resolve(ctx context.Context, fc *graphql.FieldContext, next gra
 	}
 	b.resolvers <- struct{}{}
 	defer func() { <-b.resolvers }()
-	if b.exceeded() != nil {
+	if b.spent() {
 		return graphql.Null, nil
 	}
 	return next(ctx)

@@ -44,7 +44,7 @@ func refusal(f *fault.Error) gqlerror.List { return gqlerror.List{shownAs(f)} }
 // present words an error that arose while an operation ran. It drops those of one that is over its budget.
 func (h *handler) present(ctx context.Context, err error) *gqlerror.Error {
 	budget := budgetOf(ctx)
-	if budget.exceeded() != nil {
+	if budget.spent() {
 		return nil
 	}
 	path := graphql.GetFieldContext(ctx).Path()

@@ -149,7 +149,7 @@ func (s *Service) hintedUser(ctx context.Context, idToken string) (string, error
 		return "", nil
 	}
 	hint, err := s.Sessions.ReadHint(ctx, idToken)
-	if fault.As(err) != nil {
+	if fault.Is(err, fault.BadUserInput) {
 		return string(id.User), nil
 	}
 	return hint.UserID, err
