@@ -31,14 +31,27 @@ func (p *Parts) newGuard(r *http.Request) transport.Guard {
 		}
 		return &viewer, viewer.Caller.RequireAny()
 	})
+	relay := sync.OnceValues(func() (access.Caller, error) {
+		return p.Environments.AuthenticateKey(r.Context(), r.Header.Get(web.RelayKeyHeader))
+	})
 	return func(ctx context.Context, field string) (context.Context, error) {
 		viewer, err := authenticate()
 		if public[field] && fault.Is(err, fault.Unauthenticated) {
 			viewer, err = &session.Viewer{}, nil
 		}
-		if err == nil {
-			ctx, err = web.WithForwardedOrigin(ctx, r, viewer.Caller)
+		if err != nil {
+			return ctx, err
 		}
+		forwarder := viewer.Caller
+		if forwarder.Kind == access.User && r.Header.Get(web.RelayKeyHeader) != "" {
+			if forwarder, err = relay(); err != nil {
+				return ctx, err
+			}
+			if forwarder.EnvironmentID != viewer.Caller.EnvironmentID { // or any key's holder could spoof IPs here
+				return ctx, fault.New(fault.Forbidden, "Send an API key of the access token's environment in %s.", web.RelayKeyHeader)
+			}
+		}
+		ctx, err = web.WithForwardedOrigin(ctx, r, forwarder)
 		return context.WithValue(ctx, viewerKey{}, viewer), err
 	}
 }

@@ -36,7 +36,7 @@ func (s *Service) CheckMFACode(ctx context.Context, environmentID, userID, code 
 	}
 	match, err := s.Guesses.Check(ctx, guess.SecondFactor(row, code))
 	if errors.Is(err, guess.ErrWrong) {
-		if err = s.warnIfThrottled(ctx, environmentID, userID); err == nil {
+		if err = s.warnIfThrottled(ctx, environmentID, userID, row.ID); err == nil {
 			err = wrongCode()
 		}
 	}
@@ -76,10 +76,10 @@ func (s *Service) CheckEnrollment(ctx context.Context, offered Enrollment, code 
 
 // warnIfThrottled tells a user, once a day at most, that wrong codes have paused their
 // authenticator. Whoever entered them has passed the first factor, and can't stop this by hanging up.
-func (s *Service) warnIfThrottled(ctx context.Context, environmentID, userID string) error {
+func (s *Service) warnIfThrottled(ctx context.Context, environmentID, userID, authenticatorID string) error {
 	ctx, cancel := ratelimit.Detach(ctx)
 	defer cancel()
-	if throttled, err := s.Guesses.TOTPThrottled(ctx, userID); !throttled {
+	if throttled, err := s.Guesses.TOTPThrottled(ctx, authenticatorID); !throttled {
 		return err
 	}
 	warning := ratelimit.MFAWarningsPerUser.By(userID)

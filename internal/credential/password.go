@@ -84,6 +84,9 @@ func (s *Service) ChangePassword(ctx context.Context, by access.Caller, current 
 	if err := s.VetPassword(ctx, account.Environment, account.User.Email, "newPassword", plain); err != nil {
 		return err
 	}
+	if err := s.Limiter.Take(ctx, ratelimit.PasswordChangesPerUser.By(by.ID)); err != nil {
+		return err
+	}
 	return s.setPassword(ctx, by, by.ID, plain)
 }
 

@@ -72,3 +72,22 @@ func TestMalformedForwardedIPIsAClearError(t *testing.T) {
 		}
 	})
 }
+
+func TestServerForwardsASignedInUsersIPWithItsKeyBesideTheToken(t *testing.T) {
+	rateSites(t, func(t *testing.T, site *rateSite) {
+		jane := site.CreateUser("jane")
+		token := site.SignIn(jane, "").AccessToken
+		confirm := func(key, ip, password string) *harness.Result {
+			return relayedFor(*site.Env, token, ip).Anon.WithHeader("Lanyard-Api-Key", key).Mutate("reauthenticate", harness.Vars{"password": password}, "__typename")
+		}
+		for range 10 {
+			confirm(site.APIKey, "198.51.100.1", "a wrong guess").Fails("INVALID_CREDENTIALS")
+		}
+		site.limited(confirm(site.APIKey, "198.51.100.1", jane.Password), "from one address", 15)
+		confirm(site.APIKey, "203.0.113.7", jane.Password).OK()
+
+		confirm(site.APIKey+"x", "203.0.113.7", jane.Password).Fails("UNAUTHENTICATED")
+		confirm(site.Server.NewEnv(t).APIKey, "203.0.113.7", jane.Password).Fails("FORBIDDEN")
+		site.As(token).WithHeader("Lanyard-Api-Key", site.APIKey).Fails("FORBIDDEN", `{ users { totalCount } }`)
+	})
+}

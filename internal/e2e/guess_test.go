@@ -288,5 +288,10 @@ func TestThrottledAuthenticatorWarnsItsUserAndLeavesOtherFactorsWorking(t *testi
 
 		passkeyLogin(t, env, key, harness.Vars{"flow_token": step.String("flowToken")}).Equal("step", "Authenticated")
 		mfaSubmit(env.PasswordStep(jane, ""), recovery[0]).Session().Mutate("reauthenticate", harness.Vars{"code": recovery[1]}, "__typename").OK()
+
+		// The pause ends with the authenticator.
+		env.Admin.Must(`mutation ($id: ID!) { resetMfa(userId: $id) { __typename } }`, harness.Vars{"id": jane.ID})
+		uri, _ = mfaEnroll(t, env.SignIn(jane, ""))
+		mfaSubmit(env.PasswordStep(jane, ""), mfaCode(t, uri, 1)).Session()
 	})
 }

@@ -379,3 +379,26 @@ func TestFloodOfPasswordsLeavesRefreshAnswering(t *testing.T) {
 		}
 	})
 }
+
+func TestChangesOfPasswordAreLimited(t *testing.T) {
+	rateSites(t, func(t *testing.T, site *rateSite) {
+		jane := site.SignIn(site.CreateUser("jane"), "")
+		change := func() *harness.Result {
+			return jane.Mutate("changePassword", harness.Vars{"newPassword": harness.Password}, "__typename")
+		}
+		for range 20 {
+			change().OK()
+		}
+		site.limited(change(), "changes of password", 60)
+	})
+}
+
+func TestOneIPv6CustomerLeavesTheOwnerASpareCode(t *testing.T) {
+	rateSites(t, func(t *testing.T, site *rateSite) {
+		jane := site.Email("jane")
+		for n := range 135 {
+			site.mailCode("2001:db8:1:"+strconv.Itoa(n)+"::1", jane)
+		}
+		site.mailCode("203.0.113.7", jane).Is("EmailCodeRequired")
+	})
+}

@@ -25,21 +25,22 @@ type TOTP struct {
 
 func (t TOTP) lane() string { return t.Authenticator.UserID }
 
-// totpLimits are the user's, not a flow's or an IP's: whoever has the password can have any number of those.
-func totpLimits(userID string) []ratelimit.Use {
+// totpLimits are the authenticator's, not a flow's or an IP's: whoever has the password can have any number of those.
+// A new authenticator starts afresh, since earlier guesses say nothing about its secret.
+func totpLimits(authenticatorID string) []ratelimit.Use {
 	suggestOthers := func(_ context.Context, refusal *fault.Error) error {
 		refusal.Message += " Recovery codes and passkeys still work."
 		return refusal
 	}
 	// The longer wait comes first, so that a refusal never understates it.
 	return []ratelimit.Use{
-		ratelimit.DailyTOTPFailuresPerUser.By(userID).WhenExceeded(suggestOthers),
-		ratelimit.MFACodesPerUser.By(userID).WhenExceeded(suggestOthers),
+		ratelimit.DailyTOTPFailuresPerUser.By(authenticatorID).WhenExceeded(suggestOthers),
+		ratelimit.MFACodesPerUser.By(authenticatorID).WhenExceeded(suggestOthers),
 	}
 }
 
 func (t TOTP) limits(ctx context.Context, _ *Checker) []ratelimit.Use {
-	return append(totpLimits(t.Authenticator.UserID), perIP(ctx))
+	return append(totpLimits(t.Authenticator.ID), perIP(ctx))
 }
 
 func (t TOTP) compare(_ context.Context, c *Checker) (Match, error) {
@@ -50,9 +51,9 @@ func (t TOTP) compare(_ context.Context, c *Checker) (Match, error) {
 	return matchStep(string(base32), t.Typed, t.Authenticator.LastStep, c.db.Now())
 }
 
-// TOTPThrottled reports whether the user's next authenticator code would be refused.
-func (c *Checker) TOTPThrottled(ctx context.Context, userID string) (bool, error) {
-	for _, use := range totpLimits(userID) {
+// TOTPThrottled reports whether an authenticator's next code would be refused.
+func (c *Checker) TOTPThrottled(ctx context.Context, authenticatorID string) (bool, error) {
+	for _, use := range totpLimits(authenticatorID) {
 		if remaining, err := c.limiter.Remaining(ctx, c.db.Client, use); err != nil || remaining <= 0 {
 			return err == nil, err
 		}

@@ -40,16 +40,27 @@ func fold(s string) string { return strings.ToLower(normalize(s)) }
 
 var lookalikes = strings.NewReplacer("@", "a", "4", "a", "3", "e", "1", "i", "!", "i", "0", "o", "$", "s", "5", "s", "7", "t")
 
+// spellings returns s, and s with letters in place of the digits and symbols that stand for them.
+func spellings(s string) []string {
+	return []string{s, lookalikes.Replace(s), lookalikes.Replace(strings.ReplaceAll(s, "1", "l"))}
+}
+
+func notLetter(r rune) bool { return !unicode.IsLetter(r) }
+
+// repeated returns the shortest text that s, which is not empty, is a repetition of.
+func repeated(s string) string { return s[:strings.Index((s + s)[1:], s)+1] }
+
 // common reports whether s is a listed password, a run of keys or a repetition, perhaps padded or respelled.
 func common(s string) bool {
-	unit := s[:strings.Index((s + s)[1:], s)+1]
-	if unit != s && utf8.RuneCountInString(unit) < MinLength {
-		return true
-	}
-	notLetter := func(r rune) bool { return !unicode.IsLetter(r) }
+	unit := repeated(s)
 	symbol := func(r rune) bool { return notLetter(r) && !unicode.IsDigit(r) }
-	for _, word := range []string{unit, strings.TrimFunc(unit, symbol), strings.TrimRightFunc(unit, notLetter), strings.TrimFunc(unit, notLetter)} {
-		if word != "" && len(unit)-len(word) <= maxPadding && (listed(word) || listed(lookalikes.Replace(word)) || isRun(word)) {
+	for _, word := range []string{s, unit, strings.TrimFunc(unit, symbol), strings.TrimRightFunc(unit, notLetter), strings.TrimFunc(unit, notLetter)} {
+		padding := strings.Replace(unit, word, "", 1)
+		if word == "" || word != s && len(padding) > maxPadding && !isRun(strings.TrimFunc(padding, symbol)) {
+			continue
+		}
+		part := repeated(word)
+		if slices.ContainsFunc(spellings(word), listed) || isRun(word) || part != word && len(word) >= MinLength && utf8.RuneCountInString(part) < MinLength {
 			return true
 		}
 	}
@@ -59,7 +70,7 @@ func common(s string) bool {
 // listed scans the list. That is far quicker than the hash that follows, so an index would only cost memory.
 func listed(word string) bool { return slices.Contains(frequency.FrequencyLists["passwords"], word) }
 
-var runs = []string{"abcdefghijklmnopqrstuvwxyz", "01234567890123456789", "qwertyuiopasdfghjklzxcvbnm"}
+var runs = []string{"abcdefghijklmnopqrstuvwxyz", "01234567890123456789", "qwertyuiopasdfghjklzxcvbnm", "!@#$%^&*()_+"}
 
 func isRun(word string) bool {
 	backwards := []rune(word)
@@ -69,8 +80,12 @@ func isRun(word string) bool {
 	})
 }
 
-// madeOf reports whether password holds words of the names, and little besides.
+// madeOf reports whether password holds words of the names, perhaps respelled, and little besides.
 func madeOf(password string, names ...string) bool {
+	return slices.ContainsFunc(spellings(password), func(spelling string) bool { return spelledFrom(spelling, names) })
+}
+
+func spelledFrom(password string, names []string) bool {
 	words := strings.FieldsFunc(fold(strings.Join(names, " ")), separator)
 	slices.SortFunc(words, func(a, b string) int { return cmp.Compare(len(b), len(a)) })
 	whole := strings.Join(strings.FieldsFunc(password, func(r rune) bool { return strings.ContainsRune(" .@+-_", r) }), "")

@@ -11,9 +11,10 @@ func TestGuessablePasswordsAreToldFromGoodOnes(t *testing.T) {
 		"password_too_common": {
 			"password", "PASSWORD", "ｐａｓｓｗｏｒｄ", "12345678", "Summer2024!", "P@ssw0rd", "p@ssw0rd1", "!!monkey!!", "qwertyuiop",
 			"aaaaaaaaaaaa", "éééééééé", "xk9xk9xk9", "passwordpassword", "        ", "lmnopqrstu", "98765432",
+			"Password123456", "Password12345!", "We1come123", "Footba11", "aaaaaaaa1", "!@#$%^&*",
 		},
-		"password_contains_email": {"jane.okafor@acme.example", "JaneOkafor", "okafor1985", "Jane-Acme-2026!", "okaforpassword", "jane12345678"},
-		"password_contains_name":  {"northwind", "Northwind Cloud", "cloud2026!", "lanyard123"},
+		"password_contains_email": {"jane.okafor@acme.example", "JaneOkafor", "okafor1985", "Jane-Acme-2026!", "okaforpassword", "jane12345678", "J@ne.0kafor"},
+		"password_contains_name":  {"northwind", "Northwind Cloud", "cloud2026!", "lanyard123", "L@nyard1", "N0rthwind1"},
 		"": {
 			"correct horse battery", "correct horse", "another password", "jane walks her ferret daily", "a cloud over the harbour",
 			"x7#kQ2pz", "83920174650192", "crème brûlée", "窓の外に猫が三匹いる",

@@ -79,12 +79,13 @@ func (l *Limiter) Remaining(ctx context.Context, client *ent.Client, use Use) (i
 
 // countUse counts and checks at once, so that concurrent attempts can't all pass a check made
 // before any was counted. A refused use is not counted, since nobody would refund it.
+// A counter that was refunded to 0 starts a new window, or its end would tell when someone signed in (enumeration).
 // $1 is the time, and the n-th three arguments after it are the use's.
 func countUse(n int, onlyIf string) string {
 	return fmt.Sprintf(`INSERT INTO rate_counter (id, uses, expires_at) SELECT $%d, 1, $%d WHERE %s
 ON CONFLICT (id) DO UPDATE SET
 	uses = CASE WHEN rate_counter.expires_at > $1 THEN rate_counter.uses + 1 ELSE 1 END,
-	expires_at = CASE WHEN rate_counter.expires_at > $1 THEN rate_counter.expires_at ELSE excluded.expires_at END
+	expires_at = CASE WHEN rate_counter.expires_at > $1 AND rate_counter.uses > 0 THEN rate_counter.expires_at ELSE excluded.expires_at END
 WHERE rate_counter.uses < $%d OR rate_counter.expires_at <= $1`, 3*n+2, 3*n+3, onlyIf, 3*n+4)
 }
 

@@ -51,6 +51,9 @@ var (
 	MFAWarningsPerUser           = Rule{Name: "warnings to a user about wrong authenticator codes", Max: 1, Window: 24 * time.Hour, Always: true}
 	BreachLookupsPerIP           = Rule{Name: "breached-password lookups from one IP", Max: 1000, Window: 15 * time.Minute}
 
+	// Each change costs a hash, so one free account could otherwise fill their queue.
+	PasswordChangesPerUser = Rule{Name: "changes of password by a user", Max: 20, Window: time.Hour}
+
 	FlowsPerAddress = Rule{Name: "sign-ins begun from one address", Max: 3000, Window: 15 * time.Minute}
 
 	InvitationsPerUser      = Rule{Name: "invitations sent by a user", Max: 200, Window: time.Hour}
@@ -89,11 +92,16 @@ func Client(ctx context.Context) string {
 // ClientNetwork returns the request's IP as part of a subject that names an environment or a user too.
 func ClientNetwork(ctx context.Context) string { return Network(access.OriginOf(ctx).Address) }
 
+// ClientSite is ClientNetwork with an IPv6 client's whole /48, of which one customer may hold every /64.
+func ClientSite(ctx context.Context) string { return prefix(access.OriginOf(ctx).Address, 48) }
+
 // Network returns the subject that an address counts as. An IPv6 client has a
 // whole /64 to choose from, so that is one subject.
-func Network(address netip.Addr) string {
+func Network(address netip.Addr) string { return prefix(address, 64) }
+
+func prefix(address netip.Addr, ipv6Bits int) string {
 	if address = address.Unmap(); address.Is6() {
-		return netip.PrefixFrom(address.WithZone(""), 64).Masked().String()
+		return netip.PrefixFrom(address.WithZone(""), ipv6Bits).Masked().String()
 	}
 	return address.String()
 }

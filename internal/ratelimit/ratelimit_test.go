@@ -110,3 +110,17 @@ func newKeyring(t *testing.T) *secret.Keyring {
 	}
 	return keyring
 }
+
+func TestRefundedUseLeavesNoTraceInTheNextRefusal(t *testing.T) {
+	testkit.Databases(t, func(t *testing.T, url string) {
+		clock, rule := new(storetest.Clock), Rule{Name: "tries", Max: 1, Window: time.Hour}
+		limiter, use := New(storetest.Open(t, url, clock), newKeyring(t), true), rule.By("jane")
+		testkit.Check(t, limiter.Take(t.Context(), use))
+		testkit.Check(t, limiter.Refund(t.Context(), use))
+		clock.Skip(rule.Window / 2)
+		testkit.Check(t, limiter.Take(t.Context(), use))
+		if refusal := fault.As(limiter.Take(t.Context(), use)); refusal == nil || refusal.RetryAfter < rule.Window*3/4 {
+			t.Errorf("want a refusal for a whole window, got %+v", refusal)
+		}
+	})
+}

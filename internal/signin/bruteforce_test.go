@@ -165,8 +165,8 @@ func TestBotnetWithThePasswordGetsNoMoreGuessesAtAnAuthenticatorThanItsLimit(t *
 			must(enter(codeAt(30)))
 			w.refused(enter("wrong"))("INVALID_CODE")
 		}
-		if _, err := enter(codeAt(30)); !fault.Is(err, fault.RateLimited) || !strings.Contains(err.Error(), "20 hours") {
-			t.Errorf("want a wait of 20 hours, got %v", err)
+		if _, err := enter(codeAt(30)); !fault.Is(err, fault.RateLimited) || !strings.Contains(err.Error(), "21 hours") {
+			t.Errorf("want a wait of 21 hours, got %v", err)
 		}
 	})
 }

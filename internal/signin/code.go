@@ -145,7 +145,7 @@ func (s *Service) drawMailAllowance(ctx context.Context, environmentID, address 
 			if known, err := session.KnownIP(ctx, s.DB, environmentID, address); known || err != nil {
 				return err
 			}
-			err := s.Limiter.Take(ctx, ratelimit.SpareMailPerAccountAndIP.By(environmentID, address, network),
+			err := s.Limiter.Take(ctx, ratelimit.SpareMailPerAccountAndIP.By(environmentID, address, ratelimit.ClientSite(ctx)),
 				ratelimit.SpareMailPerAccount.By(environmentID, address))
 			if fault.Is(err, fault.RateLimited) {
 				return refusal

@@ -16,6 +16,10 @@ const (
 	forwardedUserAgentHeader = "Lanyard-User-Agent"
 )
 
+// RelayKeyHeader holds the API key of an app's server when Authorization holds its user's access token.
+// That key lets the server forward the user's IP, and grants nothing else.
+const RelayKeyHeader = "Lanyard-Api-Key"
+
 // WithForwardedOrigin returns ctx with the client that r's headers name as its origin, if the caller
 // is an API key. Anyone else's headers are ignored: a spoofed IP would evade the rate limits.
 func WithForwardedOrigin(ctx context.Context, r *http.Request, by access.Caller) (context.Context, error) {
