@@ -21,6 +21,8 @@ type overview struct {
 	Sessions    []sessionRow
 	Seats       []seat
 	Invitations []*ent.Invitation
+	// EarlierInvitations counts those that are too many to show.
+	EarlierInvitations int
 	// MoreSeats is the cursor of the next page of Seats, or "".
 	MoreSeats string
 	// AppURL leads back to the app, if it is known.
@@ -98,6 +100,8 @@ func (o *overview) loadOrganizations() error {
 			o.Seats = append(o.Seats, seat{m, organization.Name})
 		}
 	}
-	o.Invitations, err = people.OwnInvitations(ctx, o.Caller)
+	invitations, err := people.OwnInvitations(ctx, o.Caller)
+	o.EarlierInvitations = max(len(invitations)-limit.PageSize.Max, 0) // strangers decide how many there are
+	o.Invitations = invitations[o.EarlierInvitations:]
 	return err
 }

@@ -28,7 +28,12 @@ const (
 )
 
 // costlyFields do far more work than their answers show.
-var costlyFields = map[string]int{"previewAuthPolicy": 50_000, "explainSignIn": 2000}
+var costlyFields = map[string]int{
+	"previewAuthPolicy": 50_000, "explainSignIn": 2000,
+	// Anyone may have these hash a password or make a key.
+	"signInWithPassword": 10_000, "signUpWithPassword": 10_000, "reauthenticate": 10_000, "changePassword": 20_000,
+	"createSamlConnection": 20_000,
+}
 
 // checkComplexity refuses, before it runs, a valid operation that plainly asks for too much.
 func checkComplexity(schema *ast.Schema, operation *ast.OperationDefinition, variables map[string]any) error {

@@ -12,16 +12,29 @@ import (
 // validating it. It runs before validation, so it assumes nothing, and it stops
 // as soon as the points are spent, however far the fragments would expand.
 func checkShape(document *ast.QueryDocument) error {
-	s := shape{fragments: map[string]*ast.FragmentDefinition{}, open: map[string]bool{}}
+	s := shape{fragments: map[string]*ast.FragmentDefinition{}, open: map[string]bool{}, defaults: map[string]int{}}
 	for _, fragment := range slices.Backward(document.Fragments) { // of two with one name, the first counts
 		s.fragments[fragment.Name] = fragment
 	}
 	for _, operation := range document.Operations {
+		for _, variable := range operation.VariableDefinitions {
+			if variable.DefaultValue != nil {
+				size := (&shape{}).literalSize(variable.DefaultValue)
+				s.defaults[variable.Variable] = max(s.defaults[variable.Variable], size)
+			}
+		}
+	}
+	for _, operation := range document.Operations {
+		s.points += selectionPoints * s.valuesIn(nil, operation.Directives)
+		for _, variable := range operation.VariableDefinitions {
+			s.points += selectionPoints * s.valuesIn(nil, variable.Directives)
+		}
 		if err := s.walk([]ast.SelectionSet{operation.SelectionSet}, 1, isMutation(operation)); err != nil {
 			return err
 		}
 	}
 	for _, fragment := range document.Fragments {
+		s.points += selectionPoints * s.valuesIn(nil, fragment.Directives)
 		if err := s.walk([]ast.SelectionSet{fragment.SelectionSet}, 1, false); err != nil {
 			return err
 		}
@@ -34,6 +47,8 @@ type shape struct {
 	// open holds the fragments being expanded. Validation reports a cycle.
 	open   map[string]bool
 	points int
+	// defaults holds the size of each variable's largest default. Validation builds it anew at each use.
+	defaults map[string]int
 }
 
 // level is what some selection sets ask of one object.
@@ -88,18 +103,18 @@ func (s *shape) collect(set ast.SelectionSet, into *level, nesting int) error {
 		s.points += selectionPoints
 		switch selection := selection.(type) {
 		case *ast.Field:
-			values := valuesIn(selection.Arguments, selection.Directives)
+			values := s.valuesIn(selection.Arguments, selection.Directives)
 			s.points += selectionPoints*values + comparisonPoints*len(into.fields[selection.Alias])*(1+values)
 			s.points += nesting * len(into.fields) / lookupsPerPoint
 			into.fields[selection.Alias] = append(into.fields[selection.Alias], selection)
 		case *ast.InlineFragment:
-			s.points += selectionPoints * valuesIn(nil, selection.Directives)
+			s.points += selectionPoints * s.valuesIn(nil, selection.Directives)
 			err = s.collect(selection.SelectionSet, into, nesting+1)
 		case *ast.FragmentSpread:
-			s.points += selectionPoints*valuesIn(nil, selection.Directives) + comparisonPoints*into.fragments
+			s.points += selectionPoints*s.valuesIn(nil, selection.Directives) + comparisonPoints*into.fragments
 			into.fragments++
 			if fragment := s.fragments[selection.Name]; fragment != nil && !s.open[selection.Name] {
-				s.points += selectionPoints * valuesIn(nil, fragment.Directives)
+				s.points += selectionPoints * s.valuesIn(nil, fragment.Directives)
 				s.open[selection.Name] = true
 				err = s.collect(fragment.SelectionSet, into, nesting+1)
 				delete(s.open, selection.Name)
@@ -118,20 +133,23 @@ func (s *shape) collect(set ast.SelectionSet, into *level, nesting int) error {
 // bytesPerValue is how much text counts as one more value.
 const bytesPerValue = 256
 
-func valuesIn(arguments ast.ArgumentList, directives ast.DirectiveList) (count int) {
+func (s *shape) valuesIn(arguments ast.ArgumentList, directives ast.DirectiveList) (count int) {
 	for _, argument := range arguments {
-		count += literalSize(argument.Value)
+		count += s.literalSize(argument.Value)
 	}
 	for _, directive := range directives {
-		count += 1 + valuesIn(directive.Arguments, nil)
+		count += 1 + s.valuesIn(directive.Arguments, nil)
 	}
 	return count
 }
 
-func literalSize(value *ast.Value) int {
+func (s *shape) literalSize(value *ast.Value) int {
 	size := 1 + len(value.Raw)/bytesPerValue
+	if value.Kind == ast.Variable {
+		size += s.defaults[value.Raw]
+	}
 	for _, child := range value.Children {
-		size += literalSize(child.Value)
+		size += len(child.Name)/bytesPerValue + s.literalSize(child.Value)
 	}
 	return size
 }

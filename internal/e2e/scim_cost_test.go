@@ -117,6 +117,9 @@ func TestSCIMAnswersOrRefusesItsLargestRequests(t *testing.T) {
 
 		group := acme.group("Staff", jane)
 		removals := slices.Repeat([]string{`{"op": "remove", "path": "members[value eq \"` + strings.Repeat("x", 350) + `\"]"}`}, limit.SCIMOperations.Max)
+		for i := range 1000 {
+			removals[i] = fmt.Sprintf(`{"op": "remove", "path": "%s:members[value EQ \"id-%d\"]"}`, scimGroupSchema, i)
+		}
 		removals[0] = `{"op": "remove", "path": "members[value eq \"` + jane + `\"]"}`
 		acme.patch(group, removals...).Expect(http.StatusNoContent)
 		acme.get(group).Equal("members", scimMembers())

@@ -1,9 +1,12 @@
 package e2e
 
 import (
+	"encoding/json"
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -224,5 +227,23 @@ func TestProviderIsAskedToAuthenticateAnewWhenItsSessionIsTooOldToEnroll(t *test
 			t.Error("the provider may answer from the same session")
 		}
 		b.through(acme, again, jane).Says("authenticator")
+	})
+}
+
+func TestWhatAConnectionStoresIsBounded(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		acme, jane := ssoConnect(t, env, "acme"), peer.Jane(env.Email("jane@acme"))
+		var mappings []harness.Vars
+		for i := range 100 {
+			group := strings.Repeat("<", 500) + strconv.Itoa(i)
+			jane.Groups, mappings = append(jane.Groups, group), append(mappings, harness.Vars{"group": group, "role": "member"})
+		}
+		acme.tryUpdate(env.Admin, harness.Vars{"groupRoles": mappings}).FailsOn("groupRoles")
+
+		b, link := ssoBrowser(t, env), env.Admin.MutateID("testSsoConnection", acme.ConnectionID, "url").OK().String("testSsoConnection.url")
+		profile, err := json.Marshal(acme.attempt(b.through(acme, b.Get(link), jane)).Get("profile"))
+		if err != nil || len(profile) > 34<<10 {
+			t.Errorf("the test keeps %d bytes (%v)", len(profile), err)
+		}
 	})
 }

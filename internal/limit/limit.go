@@ -67,6 +67,7 @@ var (
 	Connections      = Limit{"SSO connections of an organization", 20}
 	Certificates     = Limit{"certificates of a connection", 20}
 	GroupRoles       = Limit{"group mappings of a connection", 200}
+	GroupRoleBytes   = Limit{"bytes of the groups in a connection's mappings", 64 << 10}
 	SetupLinks       = Limit{"live set-up links of an organization", 20}
 	SCIMTokens       = Limit{"SCIM tokens of an organization", 10}
 	SCIMGroups       = Limit{"SCIM groups of an organization", 10_000}

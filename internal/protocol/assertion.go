@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 	"unicode/utf8"
+
+	"lanyard/internal/text"
 )
 
 // Assertion is what a provider said about a person, after its signature was
@@ -177,12 +179,12 @@ func (a Attributes) shown() map[string][]string {
 	shown, room := map[string][]string{}, maxShownTotal
 	for _, name := range names[:min(len(names), maxShownAttributes)] {
 		label, values := Printable(name, maxShownText), []string{}
-		if room -= len(label); room < 0 {
+		if room -= text.JSONSize(label); room < 0 {
 			break
 		}
 		for _, value := range a[name][:min(len(a[name]), maxShownValues)] {
 			value = Printable(value, maxShownText)
-			if room -= len(value); room < 0 {
+			if room -= text.JSONSize(value); room < 0 {
 				break
 			}
 			values = append(values, value)

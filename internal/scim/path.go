@@ -13,8 +13,8 @@ import (
 // The library's parser takes microseconds for each character, so a large request would be a denial of service.
 // This file keeps what it is given short.
 
-// oneMember is the path with which directories remove a group's members, thousands in one request.
-var oneMember = regexp.MustCompile(`^members\[value eq "([\w-]+)"\]$`)
+// byID matches paths like members[value eq "ID"], with which directories remove thousands of members in one request.
+var byID = regexp.MustCompile(`(?i)^([\w.:]+\[value eq ")([\w-]+)"\]$`)
 
 // pathParser parses the paths of one request, each once, and limit.SCIMPathCharacters in all.
 type pathParser struct {
@@ -23,16 +23,24 @@ type pathParser struct {
 }
 
 func (p *pathParser) parse(path string) (parser.Path, error) {
-	if parsed, seen := p.parsed[path]; seen {
-		return parsed, nil
-	}
 	if !parsable(path) {
 		return parser.Path{}, errInvalidPath
 	}
-	if member := oneMember.FindStringSubmatch(path); member != nil {
-		return parser.Path{AttributePath: parser.AttributePath{AttributeName: "members"}, ValueExpression: &parser.AttributeExpression{
-			AttributePath: parser.AttributePath{AttributeName: "value"}, Operator: parser.EQ, CompareValue: member[1],
-		}}, nil
+	match := byID.FindStringSubmatch(path)
+	if match == nil {
+		return p.parseOnce(path)
+	}
+	parsed, err := p.parseOnce(match[1] + `"]`) // they differ only in the id
+	if comparison, ok := parsed.ValueExpression.(*parser.AttributeExpression); ok {
+		own := *comparison
+		own.CompareValue, parsed.ValueExpression = match[2], &own
+	}
+	return parsed, err
+}
+
+func (p *pathParser) parseOnce(path string) (parser.Path, error) {
+	if parsed, seen := p.parsed[path]; seen {
+		return parsed, nil
 	}
 	p.characters += len(path)
 	if err := limit.SCIMPathCharacters.CheckInput("", p.characters); err != nil {

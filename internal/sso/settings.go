@@ -130,7 +130,7 @@ func checkGroupRoles(given []GroupRole, roles access.Roles) ([]GroupRole, error)
 	if err := limit.GroupRoles.CheckInput(field, len(given)); err != nil {
 		return nil, err
 	}
-	checked := make([]GroupRole, 0, len(given))
+	checked, size := make([]GroupRole, 0, len(given)), 0
 	for _, mapping := range given {
 		group, err := text.Required(field, mapping.Group, limit.SettingLength)
 		if err != nil {
@@ -142,9 +142,9 @@ func checkGroupRoles(given []GroupRole, roles access.Roles) ([]GroupRole, error)
 		if err := roles.Check(field, mapping.Role); err != nil {
 			return nil, err
 		}
-		checked = append(checked, GroupRole{Group: group, Role: mapping.Role})
+		checked, size = append(checked, GroupRole{Group: group, Role: mapping.Role}), size+text.JSONSize(group)
 	}
-	return checked, nil
+	return checked, limit.GroupRoleBytes.CheckInput(field, size)
 }
 
 // optional checks an update to a text. Blank text clears the field.

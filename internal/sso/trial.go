@@ -19,8 +19,17 @@ import (
 // TestPath is where a test sign-in starts.
 const TestPath = "/auth/sso/test"
 
-// shownGroups bounds the groups that a test keeps. The role is worked out from all.
-const shownGroups = 200
+// shownGroups returns the groups that a test keeps: pages read many tests at once. The role is worked out from all.
+func shownGroups(groups []string) []string {
+	const maxGroups, maxBytes = 200, 16 << 10
+	size := 0
+	for i, group := range groups {
+		if size += text.JSONSize(group); i == maxGroups || size > maxBytes {
+			return groups[:i]
+		}
+	}
+	return groups
+}
 
 type testRequest struct {
 	ConnectionID string `json:"connection"`
@@ -96,7 +105,7 @@ func (s *Service) StartTest(ctx context.Context, token, browser string) (*Outcom
 func (s *Service) finishTest(ctx context.Context, x exchange, c *Connection, a protocol.Assertion) (*Outcome, error) {
 	profile := &Profile{
 		Subject: a.Subject, Email: a.Email, FirstName: a.FirstName, LastName: a.LastName,
-		Groups: a.Groups[:min(len(a.Groups), shownGroups)], Role: RoleFor(c.Connection, a.Groups), Attributes: a.Attributes,
+		Groups: shownGroups(a.Groups), Role: RoleFor(c.Connection, a.Groups), Attributes: a.Attributes,
 	}
 	address, err := email.Parse("", a.Email)
 	if err != nil {

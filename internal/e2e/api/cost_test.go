@@ -57,7 +57,16 @@ func TestRequestThatExpandsIsRefusedWithoutACredential(t *testing.T) {
 		"aliases in nested fragments":   {query: "{" + strings.Repeat("... {", 40) + aliases(3000, 1, "__typename") + strings.Repeat("}", 41), limit: limit.QueryComplexity},
 		"a text used over and over":     {repeated, strings.Repeat("<", 10_000), limit.ArgumentBytes},
 		"a list used over and over":     {repeated, make([]int, 100_000), limit.QueryComplexity},
-		"many small variables":          {repeated, make([]struct{}, 100_000), limit.GraphQLJSONTokens},
+		"a default used over and over":  {query: strings.Replace(repeated, "JSON", "JSON = ["+strings.Repeat("{a: 1}", 500)+"]", 1), limit: limit.QueryComplexity},
+		"a default in a directive": {
+			query: "query($v: Float = 1." + strings.Repeat("1", 900_000) + ") @skip(if: [" + strings.Repeat("$v ", 3000) + "]) { __typename }",
+			limit: limit.QueryComplexity,
+		},
+		"many password hashes": {
+			query: "mutation {" + aliases(100, 1, `signInWithPassword(input: {clientId: "c", email: "a@b.co", password: "p"}) { __typename }`) + "}",
+			limit: limit.QueryComplexity,
+		},
+		"many small variables": {repeated, make([]struct{}, 100_000), limit.GraphQLJSONTokens},
 	} {
 		t.Run(name, func(t *testing.T) { refusedBy(t, env.Anon.In(t).Do(c.query, vars{"v": c.v}), c.limit) })
 	}

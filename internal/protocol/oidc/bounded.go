@@ -17,7 +17,9 @@ var (
 	// The cache holds these for many providers.
 	cachedBytes = limit.Limit{Name: "bytes in an OIDC discovery document or key set", Max: 128 << 10}
 	jsonTokens  = limit.Limit{Name: "JSON keys and values in an OIDC provider's answer", Max: 50_000}
-	rsaKeys     = limit.Limit{Name: "RSA keys in an OIDC key set", Max: 50}
+	// A token without a key id is tried against each key.
+	keysInSet    = limit.Limit{Name: "keys in an OIDC key set", Max: 50}
+	idTokenBytes = limit.Limit{Name: "bytes in a provider's ID token", Max: 256 << 10}
 )
 
 var errOversized = errors.New("its answer is over a limit on bytes, values or keys")
@@ -53,7 +55,7 @@ func (t checkedTransport) RoundTrip(request *http.Request) (*http.Response, erro
 
 func claimsFit(body []byte) bool { return text.JSONTokens(body) <= jsonTokens.Max }
 
-// keySetFits looks at every member named n, wherever it is, so that it can't disagree with the library's parser.
+// keySetFits looks at every member named kty or n, wherever it is, so that it can't disagree with the library's parser.
 func keySetFits(body []byte) bool {
 	if len(body) > cachedBytes.Max {
 		return false
@@ -61,15 +63,16 @@ func keySetFits(body []byte) bool {
 	longest := base64.URLEncoding.EncodedLen(limit.RSAKeyBits.Max/8 + 1) // some providers put a zero first
 	decoder, keys := json.NewDecoder(bytes.NewReader(body)), 0
 	decoder.UseNumber()
-	for previous := json.Token(nil); keys <= rsaKeys.Max; {
+	for previous := json.Token(nil); keys <= keysInSet.Max; {
 		token, err := decoder.Token()
 		if err != nil { // the end, or a syntax error that the library will stop at too
 			return true
 		}
-		if modulus, ok := token.(string); ok && previous == "n" {
-			if keys++; len(modulus) > longest {
-				return false
-			}
+		if previous == "kty" {
+			keys++
+		}
+		if modulus, ok := token.(string); ok && previous == "n" && len(modulus) > longest {
+			return false
 		}
 		previous = token
 	}

@@ -21,6 +21,7 @@ func TestOversizedDocumentOfAProviderIsRefused(t *testing.T) {
 		"nothing oversized": {keys: key(344), cause: protocol.BadSignature},
 		"a huge key":        {keys: key(30_000), cause: protocol.Unreachable},
 		"many keys":         {keys: key(344) + strings.Repeat(","+key(344), 50), cause: protocol.Unreachable},
+		"many curve keys":   {keys: key(344) + strings.Repeat(`,{"kty": "EC"}`, 50), cause: protocol.Unreachable},
 		"a long discovery":  {scopes: strings.Repeat(`"a",`, 100_000), cause: protocol.Unreachable},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -53,4 +54,6 @@ func TestOversizedDocumentOfAProviderIsRefused(t *testing.T) {
 		Claims: claims{"email": nil}, Userinfo: claims{"filler": make([]int, 100_000)},
 	})
 	wantCause(t, err, protocol.Unreachable)
+	_, err = exchange(t, newClient(), config("", server.Issuer), server, peer.OIDCAnswer{Claims: claims{"groups": make([]int, 100_000)}})
+	wantCause(t, err, protocol.Malformed)
 }

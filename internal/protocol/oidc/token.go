@@ -75,6 +75,10 @@ func (p *provider) verifySignature(ctx context.Context, tokens *oauth2.Token) (*
 		return nil, nil, protocol.Diagnose(protocol.Malformed, "The provider sent no ID token.").Compare("an id_token", "none").
 			Advise("Allow the scope openid for this application at the provider.")
 	}
+	if err := idTokenBytes.Check(len(raw)); err != nil {
+		return nil, nil, protocol.Diagnose(protocol.Malformed, "The ID token is too large. "+err.Error()).
+			Advise("Have the provider send fewer claims, for example only the groups that are assigned to this application.")
+	}
 	if strings.HasSuffix(raw, ".") {
 		return nil, nil, protocol.Diagnose(protocol.Unsigned, "The ID token is not signed.").Compare("a signature", "none").
 			Advise("Set the provider to sign ID tokens with RS256.")

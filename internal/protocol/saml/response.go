@@ -10,6 +10,7 @@ import (
 	"github.com/beevik/etree"
 	crewjam "github.com/crewjam/saml"
 
+	"lanyard/internal/fault"
 	"lanyard/internal/protocol"
 )
 
@@ -42,8 +43,8 @@ func (c Connection) Finish(ctx context.Context, samlResponse, requestID string, 
 	if replays.failure != nil {
 		return protocol.Assertion{}, replays.failure
 	}
-	if signatures.oversized != nil {
-		return protocol.Assertion{}, tooComplex(signatures.oversized)
+	if fault.Is(err, fault.LimitExceeded) { // by something that was encrypted
+		return protocol.Assertion{}, tooComplex(fault.As(err))
 	}
 	if err != nil {
 		refused := refusal{connection: c, requestID: requestID, now: now, response: root, assertion: signatures.assertion}

@@ -32,6 +32,14 @@ func encryptAssertion(t *testing.T, l *link, response string) string {
 	return strings.Replace(response, plain, "<saml:EncryptedAssertion>"+encrypted+"</saml:EncryptedAssertion>", 1)
 }
 
+func numbered(n int, format string) string {
+	var all strings.Builder
+	for i := range n {
+		fmt.Fprintf(&all, format, i)
+	}
+	return all.String()
+}
+
 func TestResponseOfManyNodesIsRefusedAndOneOfManyGroupsIsNot(t *testing.T) {
 	idp := peer.StartSAMLProvider(t)
 	l := connect(t, idp.MetadataURL, idp.Trust)
@@ -39,6 +47,11 @@ func TestResponseOfManyNodesIsRefusedAndOneOfManyGroupsIsNot(t *testing.T) {
 		"XML elements":         strings.Repeat("<a/>", 100_000),
 		"comments":             strings.Repeat("a<!---->", 60_000),
 		"attributes and texts": strings.Repeat(`<a b="" c="" d="" e=""/>`, 16_000),
+		"bytes in a namespace": `<a xmlns:p="` + strings.Repeat("u", 200_000) + `">` + strings.Repeat("<p:a/>", 19_000) + "</a>",
+		"attributes of one":    `<a xmlns:p="p"` + numbered(1000, ` p:a%d=""`) + "/>",
+		"namespaces in scope":  strings.Repeat("<a"+numbered(40, ` xmlns:p%d="p"`)+">", 3) + "</a></a></a>",
+		"encrypted keys":       strings.Repeat("<EncryptedKey/>", 51),
+		"encrypted assertions": strings.Repeat("<EncryptedAssertion/>", 3),
 	} {
 		fill := func(response string) string {
 			return strings.Replace(response, "</saml:Assertion>", filler+"</saml:Assertion>", 1)

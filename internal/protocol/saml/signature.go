@@ -1,7 +1,6 @@
 package saml
 
 import (
-	"bytes"
 	"crypto/x509"
 	"errors"
 
@@ -15,8 +14,6 @@ import (
 type verifier struct {
 	// assertion is the last one whose signature was checked, whatever the outcome.
 	assertion *etree.Element
-	// oversized is the limit that a decrypted assertion is over, or nil.
-	oversized error
 }
 
 // signatureError is a signature that none of the provider's certificates bears out.
@@ -32,13 +29,6 @@ func (v *verifier) VerifySignature(trusted *dsig.ValidationContext, el *etree.El
 // VerifySignedElement returns what the signature covers, which alone is read from then on.
 func (v *verifier) VerifySignedElement(trusted *dsig.ValidationContext, el *etree.Element) (*etree.Element, error) {
 	if el.Tag == "Assertion" {
-		// Anyone can encrypt an assertion, which hides its shape from the check of the response.
-		var document bytes.Buffer
-		el.WriteTo(&document, &etree.WriteSettings{})
-		if err := checkShape(document.Bytes(), responseElements); err != nil {
-			v.oversized = err
-			return nil, err
-		}
 		v.assertion = el
 	}
 	roots, err := trusted.CertificateStore.Certificates()
