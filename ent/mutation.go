@@ -19333,6 +19333,7 @@ type SCIMUserMutation struct {
 	updated_at          *time.Time
 	email               *string
 	listed_email        *string
+	refused_email       *string
 	active              *bool
 	user_name_key       *string
 	display_name_key    *string
@@ -19731,6 +19732,42 @@ func (m *SCIMUserMutation) ResetListedEmail() {
 	delete(m.clearedFields, scimuser.FieldListedEmail)
 }
 
+// SetRefusedEmail sets the "refused_email" field.
+func (m *SCIMUserMutation) SetRefusedEmail(s string) {
+	m.refused_email = &s
+}
+
+// RefusedEmail returns the value of the "refused_email" field in the mutation.
+func (m *SCIMUserMutation) RefusedEmail() (r string, exists bool) {
+	v := m.refused_email
+	if v == nil {
+		return
+	}
+	return *v, true
+}
+
+// OldRefusedEmail returns the old "refused_email" field's value of the SCIMUser entity.
+// If the SCIMUser object wasn't provided to the builder, the object is fetched from the database.
+// An error is returned if the mutation operation is not UpdateOne, or the database query fails.
+func (m *SCIMUserMutation) OldRefusedEmail(ctx context.Context) (v string, err error) {
+	if !m.op.Is(OpUpdateOne) {
+		return v, errors.New("OldRefusedEmail is only allowed on UpdateOne operations")
+	}
+	if m.id == nil || m.oldValue == nil {
+		return v, errors.New("OldRefusedEmail requires an ID field in the mutation")
+	}
+	oldValue, err := m.oldValue(ctx)
+	if err != nil {
+		return v, fmt.Errorf("querying old value for OldRefusedEmail: %w", err)
+	}
+	return oldValue.RefusedEmail, nil
+}
+
+// ResetRefusedEmail resets all changes to the "refused_email" field.
+func (m *SCIMUserMutation) ResetRefusedEmail() {
+	m.refused_email = nil
+}
+
 // SetActive sets the "active" field.
 func (m *SCIMUserMutation) SetActive(b bool) {
 	m.active = &b
@@ -20014,7 +20051,7 @@ func (m *SCIMUserMutation) Type() string {
 // order to get all numeric fields that were incremented/decremented, call
 // AddedFields().
 func (m *SCIMUserMutation) Fields() []string {
-	fields := make([]string, 0, 12)
+	fields := make([]string, 0, 13)
 	if m.environment_id != nil {
 		fields = append(fields, scimuser.FieldEnvironmentID)
 	}
@@ -20035,6 +20072,9 @@ func (m *SCIMUserMutation) Fields() []string {
 	}
 	if m.listed_email != nil {
 		fields = append(fields, scimuser.FieldListedEmail)
+	}
+	if m.refused_email != nil {
+		fields = append(fields, scimuser.FieldRefusedEmail)
 	}
 	if m.active != nil {
 		fields = append(fields, scimuser.FieldActive)
@@ -20073,6 +20113,8 @@ func (m *SCIMUserMutation) Field(name string) (ent.Value, bool) {
 		return m.Email()
 	case scimuser.FieldListedEmail:
 		return m.ListedEmail()
+	case scimuser.FieldRefusedEmail:
+		return m.RefusedEmail()
 	case scimuser.FieldActive:
 		return m.Active()
 	case scimuser.FieldUserNameKey:
@@ -20106,6 +20148,8 @@ func (m *SCIMUserMutation) OldField(ctx context.Context, name string) (ent.Value
 		return m.OldEmail(ctx)
 	case scimuser.FieldListedEmail:
 		return m.OldListedEmail(ctx)
+	case scimuser.FieldRefusedEmail:
+		return m.OldRefusedEmail(ctx)
 	case scimuser.FieldActive:
 		return m.OldActive(ctx)
 	case scimuser.FieldUserNameKey:
@@ -20173,6 +20217,13 @@ func (m *SCIMUserMutation) SetField(name string, value ent.Value) error {
 			return fmt.Errorf("unexpected type %T for field %s", value, name)
 		}
 		m.SetListedEmail(v)
+		return nil
+	case scimuser.FieldRefusedEmail:
+		v, ok := value.(string)
+		if !ok {
+			return fmt.Errorf("unexpected type %T for field %s", value, name)
+		}
+		m.SetRefusedEmail(v)
 		return nil
 	case scimuser.FieldActive:
 		v, ok := value.(bool)
@@ -20293,6 +20344,9 @@ func (m *SCIMUserMutation) ResetField(name string) error {
 		return nil
 	case scimuser.FieldListedEmail:
 		m.ResetListedEmail()
+		return nil
+	case scimuser.FieldRefusedEmail:
+		m.ResetRefusedEmail()
 		return nil
 	case scimuser.FieldActive:
 		m.ResetActive()

@@ -426,6 +426,10 @@ func init() {
 	scimuser.DefaultUpdatedAt = scimuserDescUpdatedAt.Default.(func() time.Time)
 	// scimuser.UpdateDefaultUpdatedAt holds the default value on update for the updated_at field.
 	scimuser.UpdateDefaultUpdatedAt = scimuserDescUpdatedAt.UpdateDefault.(func() time.Time)
+	// scimuserDescRefusedEmail is the schema descriptor for refused_email field.
+	scimuserDescRefusedEmail := scimuserFields[8].Descriptor()
+	// scimuser.DefaultRefusedEmail holds the default value on creation for the refused_email field.
+	scimuser.DefaultRefusedEmail = scimuserDescRefusedEmail.Default.(string)
 	// scimuserDescID is the schema descriptor for id field.
 	scimuserDescID := scimuserFields[0].Descriptor()
 	// scimuser.DefaultID holds the default value on creation for the id field.

@@ -34,6 +34,8 @@ type SCIMUser struct {
 	Email string `json:"email,omitempty"`
 	// ListedEmail holds the value of the "listed_email" field.
 	ListedEmail *string `json:"listed_email,omitempty"`
+	// RefusedEmail holds the value of the "refused_email" field.
+	RefusedEmail string `json:"refused_email,omitempty"`
 	// Active holds the value of the "active" field.
 	Active bool `json:"active,omitempty"`
 	// UserNameKey holds the value of the "user_name_key" field.
@@ -92,7 +94,7 @@ func (*SCIMUser) scanValues(columns []string) ([]any, error) {
 			values[i] = new([]byte)
 		case scimuser.FieldActive:
 			values[i] = new(sql.NullBool)
-		case scimuser.FieldID, scimuser.FieldEnvironmentID, scimuser.FieldOrganizationID, scimuser.FieldUserID, scimuser.FieldEmail, scimuser.FieldListedEmail, scimuser.FieldUserNameKey, scimuser.FieldDisplayNameKey, scimuser.FieldExternalID:
+		case scimuser.FieldID, scimuser.FieldEnvironmentID, scimuser.FieldOrganizationID, scimuser.FieldUserID, scimuser.FieldEmail, scimuser.FieldListedEmail, scimuser.FieldRefusedEmail, scimuser.FieldUserNameKey, scimuser.FieldDisplayNameKey, scimuser.FieldExternalID:
 			values[i] = new(sql.NullString)
 		case scimuser.FieldCreatedAt, scimuser.FieldUpdatedAt:
 			values[i] = new(sql.NullTime)
@@ -160,6 +162,12 @@ func (_m *SCIMUser) assignValues(columns []string, values []any) error {
 			} else if value.Valid {
 				_m.ListedEmail = new(string)
 				*_m.ListedEmail = value.String
+			}
+		case scimuser.FieldRefusedEmail:
+			if value, ok := values[i].(*sql.NullString); !ok {
+				return fmt.Errorf("unexpected type %T for field refused_email", values[i])
+			} else if value.Valid {
+				_m.RefusedEmail = value.String
 			}
 		case scimuser.FieldActive:
 			if value, ok := values[i].(*sql.NullBool); !ok {
@@ -263,6 +271,9 @@ func (_m *SCIMUser) String() string {
 		builder.WriteString("listed_email=")
 		builder.WriteString(*v)
 	}
+	builder.WriteString(", ")
+	builder.WriteString("refused_email=")
+	builder.WriteString(_m.RefusedEmail)
 	builder.WriteString(", ")
 	builder.WriteString("active=")
 	builder.WriteString(fmt.Sprintf("%v", _m.Active))

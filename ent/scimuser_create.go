@@ -97,6 +97,20 @@ func (_c *SCIMUserCreate) SetNillableListedEmail(v *string) *SCIMUserCreate {
 	return _c
 }
 
+// SetRefusedEmail sets the "refused_email" field.
+func (_c *SCIMUserCreate) SetRefusedEmail(v string) *SCIMUserCreate {
+	_c.mutation.SetRefusedEmail(v)
+	return _c
+}
+
+// SetNillableRefusedEmail sets the "refused_email" field if the given value is not nil.
+func (_c *SCIMUserCreate) SetNillableRefusedEmail(v *string) *SCIMUserCreate {
+	if v != nil {
+		_c.SetRefusedEmail(*v)
+	}
+	return _c
+}
+
 // SetActive sets the "active" field.
 func (_c *SCIMUserCreate) SetActive(v bool) *SCIMUserCreate {
 	_c.mutation.SetActive(v)
@@ -194,6 +208,10 @@ func (_c *SCIMUserCreate) defaults() {
 		v := scimuser.DefaultUpdatedAt()
 		_c.mutation.SetUpdatedAt(v)
 	}
+	if _, ok := _c.mutation.RefusedEmail(); !ok {
+		v := scimuser.DefaultRefusedEmail
+		_c.mutation.SetRefusedEmail(v)
+	}
 	if _, ok := _c.mutation.ID(); !ok {
 		v := scimuser.DefaultID()
 		_c.mutation.SetID(v)
@@ -216,6 +234,9 @@ func (_c *SCIMUserCreate) check() error {
 	}
 	if _, ok := _c.mutation.Email(); !ok {
 		return &ValidationError{Name: "email", err: errors.New(`ent: missing required field "SCIMUser.email"`)}
+	}
+	if _, ok := _c.mutation.RefusedEmail(); !ok {
+		return &ValidationError{Name: "refused_email", err: errors.New(`ent: missing required field "SCIMUser.refused_email"`)}
 	}
 	if _, ok := _c.mutation.Active(); !ok {
 		return &ValidationError{Name: "active", err: errors.New(`ent: missing required field "SCIMUser.active"`)}
@@ -289,6 +310,10 @@ func (_c *SCIMUserCreate) createSpec() (*SCIMUser, *sqlgraph.CreateSpec) {
 	if value, ok := _c.mutation.ListedEmail(); ok {
 		_spec.SetField(scimuser.FieldListedEmail, field.TypeString, value)
 		_node.ListedEmail = &value
+	}
+	if value, ok := _c.mutation.RefusedEmail(); ok {
+		_spec.SetField(scimuser.FieldRefusedEmail, field.TypeString, value)
+		_node.RefusedEmail = value
 	}
 	if value, ok := _c.mutation.Active(); ok {
 		_spec.SetField(scimuser.FieldActive, field.TypeBool, value)

@@ -121,6 +121,20 @@ func (_u *SCIMUserUpdate) ClearListedEmail() *SCIMUserUpdate {
 	return _u
 }
 
+// SetRefusedEmail sets the "refused_email" field.
+func (_u *SCIMUserUpdate) SetRefusedEmail(v string) *SCIMUserUpdate {
+	_u.mutation.SetRefusedEmail(v)
+	return _u
+}
+
+// SetNillableRefusedEmail sets the "refused_email" field if the given value is not nil.
+func (_u *SCIMUserUpdate) SetNillableRefusedEmail(v *string) *SCIMUserUpdate {
+	if v != nil {
+		_u.SetRefusedEmail(*v)
+	}
+	return _u
+}
+
 // SetActive sets the "active" field.
 func (_u *SCIMUserUpdate) SetActive(v bool) *SCIMUserUpdate {
 	_u.mutation.SetActive(v)
@@ -292,6 +306,9 @@ func (_u *SCIMUserUpdate) sqlSave(ctx context.Context) (_node int, err error) {
 	}
 	if _u.mutation.ListedEmailCleared() {
 		_spec.ClearField(scimuser.FieldListedEmail, field.TypeString)
+	}
+	if value, ok := _u.mutation.RefusedEmail(); ok {
+		_spec.SetField(scimuser.FieldRefusedEmail, field.TypeString, value)
 	}
 	if value, ok := _u.mutation.Active(); ok {
 		_spec.SetField(scimuser.FieldActive, field.TypeBool, value)
@@ -478,6 +495,20 @@ func (_u *SCIMUserUpdateOne) SetNillableListedEmail(v *string) *SCIMUserUpdateOn
 // ClearListedEmail clears the value of the "listed_email" field.
 func (_u *SCIMUserUpdateOne) ClearListedEmail() *SCIMUserUpdateOne {
 	_u.mutation.ClearListedEmail()
+	return _u
+}
+
+// SetRefusedEmail sets the "refused_email" field.
+func (_u *SCIMUserUpdateOne) SetRefusedEmail(v string) *SCIMUserUpdateOne {
+	_u.mutation.SetRefusedEmail(v)
+	return _u
+}
+
+// SetNillableRefusedEmail sets the "refused_email" field if the given value is not nil.
+func (_u *SCIMUserUpdateOne) SetNillableRefusedEmail(v *string) *SCIMUserUpdateOne {
+	if v != nil {
+		_u.SetRefusedEmail(*v)
+	}
 	return _u
 }
 
@@ -682,6 +713,9 @@ func (_u *SCIMUserUpdateOne) sqlSave(ctx context.Context) (_node *SCIMUser, err 
 	}
 	if _u.mutation.ListedEmailCleared() {
 		_spec.ClearField(scimuser.FieldListedEmail, field.TypeString)
+	}
+	if value, ok := _u.mutation.RefusedEmail(); ok {
+		_spec.SetField(scimuser.FieldRefusedEmail, field.TypeString, value)
 	}
 	if value, ok := _u.mutation.Active(); ok {
 		_spec.SetField(scimuser.FieldActive, field.TypeBool, value)

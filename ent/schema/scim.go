@@ -51,6 +51,8 @@ func (SCIMUser) Fields() []ent.Field {
 		field.String("email"),
 		// Set while an inactive record lists another email than the one that it acts on. Filters match this one.
 		nullable("listed_email"),
+		// The email of a rename that was refused because an account has it, which may be this person's second.
+		field.String("refused_email").Default(""),
 		field.Bool("active"),
 		field.String("user_name_key"),
 		field.String("display_name_key"),

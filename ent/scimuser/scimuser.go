@@ -28,6 +28,8 @@ const (
 	FieldEmail = "email"
 	// FieldListedEmail holds the string denoting the listed_email field in the database.
 	FieldListedEmail = "listed_email"
+	// FieldRefusedEmail holds the string denoting the refused_email field in the database.
+	FieldRefusedEmail = "refused_email"
 	// FieldActive holds the string denoting the active field in the database.
 	FieldActive = "active"
 	// FieldUserNameKey holds the string denoting the user_name_key field in the database.
@@ -70,6 +72,7 @@ var Columns = []string{
 	FieldUserID,
 	FieldEmail,
 	FieldListedEmail,
+	FieldRefusedEmail,
 	FieldActive,
 	FieldUserNameKey,
 	FieldDisplayNameKey,
@@ -94,6 +97,8 @@ var (
 	DefaultUpdatedAt func() time.Time
 	// UpdateDefaultUpdatedAt holds the default value on update for the "updated_at" field.
 	UpdateDefaultUpdatedAt func() time.Time
+	// DefaultRefusedEmail holds the default value on creation for the "refused_email" field.
+	DefaultRefusedEmail string
 	// DefaultID holds the default value on creation for the "id" field.
 	DefaultID func() string
 )
@@ -139,6 +144,11 @@ func ByEmail(opts ...sql.OrderTermOption) OrderOption {
 // ByListedEmail orders the results by the listed_email field.
 func ByListedEmail(opts ...sql.OrderTermOption) OrderOption {
 	return sql.OrderByField(FieldListedEmail, opts...).ToFunc()
+}
+
+// ByRefusedEmail orders the results by the refused_email field.
+func ByRefusedEmail(opts ...sql.OrderTermOption) OrderOption {
+	return sql.OrderByField(FieldRefusedEmail, opts...).ToFunc()
 }
 
 // ByActive orders the results by the active field.

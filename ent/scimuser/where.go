@@ -100,6 +100,11 @@ func ListedEmail(v string) predicate.SCIMUser {
 	return predicate.SCIMUser(sql.FieldEQ(FieldListedEmail, v))
 }
 
+// RefusedEmail applies equality check predicate on the "refused_email" field. It's identical to RefusedEmailEQ.
+func RefusedEmail(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldEQ(FieldRefusedEmail, v))
+}
+
 // Active applies equality check predicate on the "active" field. It's identical to ActiveEQ.
 func Active(v bool) predicate.SCIMUser {
 	return predicate.SCIMUser(sql.FieldEQ(FieldActive, v))
@@ -543,6 +548,71 @@ func ListedEmailEqualFold(v string) predicate.SCIMUser {
 // ListedEmailContainsFold applies the ContainsFold predicate on the "listed_email" field.
 func ListedEmailContainsFold(v string) predicate.SCIMUser {
 	return predicate.SCIMUser(sql.FieldContainsFold(FieldListedEmail, v))
+}
+
+// RefusedEmailEQ applies the EQ predicate on the "refused_email" field.
+func RefusedEmailEQ(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldEQ(FieldRefusedEmail, v))
+}
+
+// RefusedEmailNEQ applies the NEQ predicate on the "refused_email" field.
+func RefusedEmailNEQ(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldNEQ(FieldRefusedEmail, v))
+}
+
+// RefusedEmailIn applies the In predicate on the "refused_email" field.
+func RefusedEmailIn(vs ...string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldIn(FieldRefusedEmail, vs...))
+}
+
+// RefusedEmailNotIn applies the NotIn predicate on the "refused_email" field.
+func RefusedEmailNotIn(vs ...string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldNotIn(FieldRefusedEmail, vs...))
+}
+
+// RefusedEmailGT applies the GT predicate on the "refused_email" field.
+func RefusedEmailGT(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldGT(FieldRefusedEmail, v))
+}
+
+// RefusedEmailGTE applies the GTE predicate on the "refused_email" field.
+func RefusedEmailGTE(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldGTE(FieldRefusedEmail, v))
+}
+
+// RefusedEmailLT applies the LT predicate on the "refused_email" field.
+func RefusedEmailLT(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldLT(FieldRefusedEmail, v))
+}
+
+// RefusedEmailLTE applies the LTE predicate on the "refused_email" field.
+func RefusedEmailLTE(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldLTE(FieldRefusedEmail, v))
+}
+
+// RefusedEmailContains applies the Contains predicate on the "refused_email" field.
+func RefusedEmailContains(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldContains(FieldRefusedEmail, v))
+}
+
+// RefusedEmailHasPrefix applies the HasPrefix predicate on the "refused_email" field.
+func RefusedEmailHasPrefix(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldHasPrefix(FieldRefusedEmail, v))
+}
+
+// RefusedEmailHasSuffix applies the HasSuffix predicate on the "refused_email" field.
+func RefusedEmailHasSuffix(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldHasSuffix(FieldRefusedEmail, v))
+}
+
+// RefusedEmailEqualFold applies the EqualFold predicate on the "refused_email" field.
+func RefusedEmailEqualFold(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldEqualFold(FieldRefusedEmail, v))
+}
+
+// RefusedEmailContainsFold applies the ContainsFold predicate on the "refused_email" field.
+func RefusedEmailContainsFold(v string) predicate.SCIMUser {
+	return predicate.SCIMUser(sql.FieldContainsFold(FieldRefusedEmail, v))
 }
 
 // ActiveEQ applies the EQ predicate on the "active" field.

@@ -379,6 +379,7 @@ var All = []Table{
 			{"updated_at", field.TypeTime},
 			{"email", field.TypeString},
 			{"listed_email", field.TypeString},
+			{"refused_email", field.TypeString},
 			{"active", field.TypeBool},
 			{"user_name_key", field.TypeString},
 			{"display_name_key", field.TypeString},

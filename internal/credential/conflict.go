@@ -193,14 +193,20 @@ func samePerson(ctx context.Context, tx *store.Tx, by access.Caller, row *ent.Id
 
 func newPerson(ctx context.Context, tx *store.Tx, by access.Caller, row *ent.IdentityConflict) error {
 	holder := row.Edges.User
+	linked, err := store.Found(tx.Identity.Query().Where(subjectOf(row).siblings(holder.ID)).Order(ent.Desc(identity.FieldID)).First(ctx))
+	if err != nil {
+		return err
+	}
 	if err := dropMatched(ctx, tx, by, row); err != nil || holder.Email != row.Email {
 		return err
 	}
 	if err := requireDomain(ctx, tx, by, holder); err != nil {
 		return err
 	}
-	if err := directory.DetachSCIMRecord(ctx, tx, by, holder); err != nil {
-		return err
+	if linked != nil {
+		if err := directory.DetachSCIMRecord(ctx, tx, by, holder, linked.CreatedAt); err != nil {
+			return err
+		}
 	}
 	return directory.ReleaseEmail(ctx, tx, by, holder)
 }

@@ -3,6 +3,7 @@ package credential
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"lanyard/ent"
@@ -21,7 +22,8 @@ import (
 func (s Subject) siblings(userID string) predicate.Identity {
 	same := identity.And(identity.UserID(userID), identity.Provider(s.provider()))
 	if s.ConnectionID == "" {
-		return identity.And(same, identity.Issuer(s.Issuer))
+		tenant, _, _ := strings.Cut(s.Issuer, "#") // what follows names the claim that holds the subject
+		return identity.And(same, identity.Or(identity.Issuer(tenant), identity.IssuerHasPrefix(tenant+"#")))
 	}
 	return same
 }

@@ -61,11 +61,14 @@ func UserByAddress(ctx context.Context, client *ent.Client, environmentID, addre
 	return store.Found(client.User.Query().Where(user.EnvironmentID(environmentID), user.Email(address)).Only(ctx))
 }
 
+// EmailTaken is the reason of the fault for an email that another user has.
+const EmailTaken = "email_taken"
+
 func refuseTakenAddress(ctx context.Context, tx *store.Tx, environmentID string, address email.Address) error {
 	taken, err := tx.User.Query().Where(user.EnvironmentID(environmentID), user.Email(address.String())).Exist(ctx)
 	if taken {
 		return fault.New(fault.Conflict, "A user with that address exists already. Use that user, or another address.").
-			On("email").Because("email_taken")
+			On("email").Because(EmailTaken)
 	}
 	return err
 }

@@ -2,14 +2,18 @@ package directory
 
 import (
 	"context"
+	"slices"
 	"strings"
+	"time"
 
 	"lanyard/ent"
+	eventrow "lanyard/ent/event"
 	"lanyard/ent/identity"
 	"lanyard/ent/scimuser"
 	sessionrow "lanyard/ent/session"
 	"lanyard/internal/access"
 	"lanyard/internal/email"
+	"lanyard/internal/event"
 	"lanyard/internal/session"
 	"lanyard/internal/store"
 )
@@ -40,15 +44,20 @@ func ReleaseEmail(ctx context.Context, tx *store.Tx, by access.Caller, holder *e
 	return session.End(ctx, tx, by, session.CredentialsChanged, sessionrow.UserID(holder.ID))
 }
 
-// DetachSCIMRecord takes from an account the active record that lists its email, at the organization that has
-// verified the domain. That record is the new person's, and attaches to their account when they join. The
-// membership that it gave the old account is deactivated.
-func DetachSCIMRecord(ctx context.Context, tx *store.Tx, by access.Caller, holder *ent.User) error {
+// DetachSCIMRecord takes from an account the active record that lists its email, if the directory has let the account
+// in anew since linkedAt, when its holder was last linked. It then did so for the new person, to whose account the
+// record attaches when they join. Otherwise the record is the holder's, and the directory is only behind.
+func DetachSCIMRecord(ctx context.Context, tx *store.Tx, by access.Caller, holder *ent.User, linkedAt time.Time) error {
 	home, err := HomeOf(ctx, tx.Client, holder.EnvironmentID, holder.Email)
 	if home == nil {
 		return err
 	}
 	by.OrganizationID = home.Organization.ID // an API key names none
+	since, err := tx.Event.Query().Where(eventrow.UserID(holder.ID), store.Unindexed(eventrow.And(eventrow.OrganizationID(by.OrganizationID),
+		eventrow.TypeIn(string(event.MembershipCreated), string(event.MembershipUpdated)), eventrow.CreatedAtGT(linkedAt)))).All(ctx)
+	if !slices.ContainsFunc(since, func(e *ent.Event) bool { return e.Data["via"] == ViaSCIM }) {
+		return err
+	}
 	detached, err := tx.SCIMUser.Update().Where(scimuser.UserID(holder.ID), scimuser.OrganizationID(by.OrganizationID),
 		scimuser.Email(holder.Email), scimuser.Active(true)).ClearUserID().Save(ctx)
 	if detached == 0 {

@@ -344,7 +344,10 @@ func TestMicrosoftUsersOutlastANewAppRegistration(t *testing.T) {
 			b := ssoBrowser(t, env)
 			return b.session(b.social(microsoft, peer.User{ID: sub, Email: address}, map[string]any{"oid": objectID, "xms_edov": true})).User.ID
 		}
-		if ids := []string{enter("at-first-app", nil), enter("at-first-app", "oid-1"), enter("at-second-app", "oid-1")}; len(slices.Compact(ids)) != 1 {
+		first := enter("at-first-app", nil) // a link by sub alone, as every link was at first
+		ssoBrowser(t, env).social(microsoft, peer.User{ID: "new-hire", Email: address}, map[string]any{"oid": "oid-2", "xms_edov": true}).
+			Says("may be someone else")
+		if ids := []string{first, enter("at-first-app", "oid-1"), enter("at-second-app", "oid-1")}; len(slices.Compact(ids)) != 1 {
 			t.Errorf("one person signed in as %v", ids)
 		}
 	})

@@ -166,11 +166,14 @@ func TestTokenChangesNoEmailOfARoleThatItCannotGrant(t *testing.T) {
 		}
 
 		// A token loses what its creator loses.
-		former := env.CreateMember(org, "former", "owner")
-		d := madeBy(former)
-		founder.Mutate("updateMembership", harness.Vars{"id": former.MembershipID, "role": "member"}, "__typename").OK()
-		id := d.hire(env.CreateMember(org, "heir@acme", "owner").User.Email, "heir")
-		scimRefused(t, d.send("PUT", "/Users/"+id, scimEmployee(thief, thief, "heir", true)), http.StatusForbidden, "")
+		id := byKey.hire(env.CreateMember(org, "heir@acme", "owner").User.Email, "heir")
+		demoted, suspended := env.CreateMember(org, "demoted", "owner"), env.CreateMember(org, "suspended", "owner")
+		tokens := []scimDirectory{madeBy(demoted), madeBy(suspended)}
+		founder.Mutate("updateMembership", harness.Vars{"id": demoted.MembershipID, "role": "member"}, "__typename").OK()
+		env.Admin.Mutate("updateUser", harness.Vars{"id": suspended.User.ID, "suspended": true}, "__typename").OK()
+		for _, d := range tokens {
+			scimRefused(t, d.send("PUT", "/Users/"+id, scimEmployee(thief, thief, "heir", true)), http.StatusForbidden, "")
+		}
 	})
 }
 
@@ -225,8 +228,7 @@ func TestDeactivationReachesTheAccountThatARenameMade(t *testing.T) {
 		acme := scimFor(t, env, connected.ID)
 		for name, leave := range map[string]func(id, renamed string){
 			"renamed-first": func(id, renamed string) {
-				acme.put(id, scimEmployee(renamed, renamed, "e-1", true))
-				acme.seat(renamed, "ACTIVE member")
+				scimRefused(t, acme.send("PUT", "/Users/"+id, scimEmployee(renamed, renamed, "e-1", true)), http.StatusConflict, "uniqueness")
 				acme.activate(id, false)
 			},
 			"at-once": func(id, renamed string) { acme.put(id, scimEmployee(renamed, renamed, "e-1", false)) },
@@ -239,6 +241,10 @@ func TestDeactivationReachesTheAccountThatARenameMade(t *testing.T) {
 			acme.seat(before, "INACTIVE member")
 			acme.seat(after, "INACTIVE member")
 			env.Refresh(second.RefreshToken).Equal("error", "invalid_grant")
+
+			acme.delete("/Users/" + id)
+			acme.hire(after, "e-2")
+			wantOtherUser(t, scimAccount(env, after).String("id"), second.User.ID)
 		}
 
 		// Two stable subjects are two people.
@@ -247,6 +253,8 @@ func TestDeactivationReachesTheAccountThatARenameMade(t *testing.T) {
 		connected.enter(ann)
 		connected.enter(bob)
 		scimRefused(t, acme.send("PUT", "/Users/"+id, scimEmployee(bob.Email, bob.Email, "ann", true)), http.StatusConflict, "uniqueness")
+		acme.put(id, scimEmployee(bob.Email, bob.Email, "ann", false))
+		acme.seat(bob.Email, "ACTIVE member")
 	})
 }
 
@@ -266,5 +274,23 @@ func TestNewHireWithTheLeaversLoginNameReachesTheirOwnAccount(t *testing.T) {
 			b := ssoBrowser(t, env)
 			wantOtherUser(t, b.session(b.answer(connected, login, edit)).User.ID, leaver.ID)
 		}
+	})
+}
+
+func TestRecordOfADirectoryThatIsBehindStaysWithItsPerson(t *testing.T) {
+	harness.Each(t, func(t *testing.T, env *harness.Env) {
+		connected, address, renamed := ssoConnect(t, env, "acme"), env.Email("kim@acme"), env.Email("kim.lee@acme")
+		acme, newcomer := scimFor(t, env, connected.ID), peer.User{ID: "200", Email: address}
+		id := acme.hire(address, "e-1")
+		kim := connected.enter(peer.User{ID: "100", Email: address}).User
+		connected.refused(ssoBrowser(t, env).signIn(connected, newcomer), "identity_conflict")
+		resolveConflict(env.Admin, onlyConflict(env).String("id"), "NEW_PERSON").OK()
+		hire := connected.enter(newcomer).User
+
+		acme.put(id, scimEmployee(renamed, renamed, "e-1", true))
+		acme.hire(address, "e-2")
+		scimAccount(env, renamed).Equal("id", kim.ID)
+		scimAccount(env, address).Equal("id", hire.ID)
+		connected.enter(peer.User{ID: "100", Email: renamed}).Claims.Equal("sub", kim.ID)
 	})
 }

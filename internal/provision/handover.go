@@ -5,8 +5,6 @@ import (
 	"slices"
 
 	"lanyard/ent"
-	"lanyard/ent/connection"
-	"lanyard/ent/identity"
 	"lanyard/ent/removal"
 	"lanyard/ent/scimuser"
 	"lanyard/internal/directory"
@@ -37,7 +35,7 @@ func (u userWork) takeFromRecord(ctx context.Context, address string, managed bo
 }
 
 // takeFromAccount releases a managed email if the account that has it is another person's than the record's.
-// It returns before, with another user or none if the record no longer stands for the same account.
+// It returns before, without its user if the directory has reused the record itself for a new person.
 func (u userWork) takeFromAccount(ctx context.Context, before *ent.SCIMUser, p Profile) (*ent.SCIMUser, error) {
 	var ownID, recordID string
 	if before != nil {
@@ -67,46 +65,14 @@ func (u userWork) takeFromAccount(ctx context.Context, before *ent.SCIMUser, p P
 	}
 	// Two records are two people, even with one externalId: Entra's default for it is a name that gets reused.
 	if len(others) == 0 {
-		switch another, err := u.leftAsAnother(ctx, holder.user.ID, p.ExternalID); {
-		case err != nil:
-			return nil, err
-		case !another && ownID != "":
-			return u.followDuplicate(ctx, before, holder)
-		case !another:
-			return before, nil
+		if another, err := u.leftAsAnother(ctx, holder.user.ID, p.ExternalID); !another {
+			return before, err
 		}
 	}
 	if err := u.requireReach(ctx, holder); err != nil {
 		return nil, err
 	}
 	return before, directory.ReleaseEmail(ctx, u.tx, u.by, holder.user)
-}
-
-// followDuplicate handles a rename that reached SSO first, from a provider that sends no stable id: the person has
-// a second account, under the new email. The record moves to that one and the first is deactivated, or the person
-// would keep access after leaving. Otherwise it returns before, and the rename is refused.
-func (u userWork) followDuplicate(ctx context.Context, before *ent.SCIMUser, second person) (*ent.SCIMUser, error) {
-	first, err := u.find(ctx, before.UserID, "")
-	if err != nil || !first.managed || second.membership == nil || first.membership != nil && u.beyondLink(first.membership.Role) {
-		return before, err
-	}
-	ours := identity.HasConnectionWith(connection.OrganizationID(u.by.OrganizationID))
-	linked, err := u.tx.Identity.Query().Where(identity.UserIDIn(first.user.ID, second.user.ID), ours).All(ctx)
-	if err != nil {
-		return nil, err
-	}
-	arrived := slices.IndexFunc(linked, func(row *ent.Identity) bool { return row.UserID == second.user.ID })
-	if arrived < 0 || slices.ContainsFunc(linked, func(row *ent.Identity) bool { // two stable ids of one kind are two people
-		return row.UserID == first.user.ID && row.Issuer == linked[arrived].Issuer && !directory.SubjectIsEmail(row, first.user)
-	}) {
-		return before, nil
-	}
-	if err := u.shutOut(ctx, first, false); err != nil {
-		return nil, err
-	}
-	moved := *before
-	moved.UserID = &second.user.ID
-	return &moved, u.rememberLeaver(ctx, first.user.ID, before.ExternalID)
 }
 
 // leftAsAnother reports whether the directory dismissed a user under another externalId. Unknown is not different.

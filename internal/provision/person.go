@@ -6,7 +6,6 @@ import (
 
 	"lanyard/ent"
 	"lanyard/ent/membership"
-	"lanyard/ent/scimuser"
 	"lanyard/internal/access"
 	"lanyard/internal/change"
 	"lanyard/internal/credential"
@@ -80,11 +79,7 @@ func (u userWork) apply(ctx context.Context, before *ent.SCIMUser, p Profile, ad
 		if before == nil {
 			before = &ent.SCIMUser{Email: p.Email, ExternalID: p.ExternalID, Active: true}
 		}
-		userID, err := u.dismiss(ctx, before, false)
-		if err == nil && before.Active && address.String() != p.Email { // a rename that was refused, or came with this
-			err = u.dismissUnlisted(ctx, address.String(), false)
-		}
-		return userID, err
+		return u.dismiss(ctx, before, address.String(), false)
 	}
 
 	// Only a change lets someone in: an admin's removal survives the directory's routine updates.
@@ -199,8 +194,8 @@ func (u userWork) roleOnEntry(ctx context.Context, before *ent.SCIMUser, present
 }
 
 // dismiss shuts out whoever a record stands for, and returns their id if the
-// organization may know it.
-func (u userWork) dismiss(ctx context.Context, record *ent.SCIMUser, remove bool) (*string, error) {
+// organization may know it. listed is the email that came with the dismissal, if any.
+func (u userWork) dismiss(ctx context.Context, record *ent.SCIMUser, listed string, remove bool) (*string, error) {
 	if err := directory.Withdraw(ctx, u.tx, u.by, record.Email); err != nil {
 		return nil, err
 	}
@@ -215,26 +210,10 @@ func (u userWork) dismiss(ctx context.Context, record *ent.SCIMUser, remove bool
 	if err := u.shutOut(ctx, who, remove); err != nil || !record.Active {
 		return userID, err
 	}
-	if who.user.Email != record.Email {
-		if err := u.dismissUnlisted(ctx, record.Email, remove); err != nil {
-			return nil, err
-		}
+	if err := u.dismissDuplicates(ctx, who.user, record.ExternalID, remove, record.Email, record.RefusedEmail, listed); err != nil {
+		return nil, err
 	}
 	return userID, u.rememberLeaver(ctx, who.user.ID, record.ExternalID)
-}
-
-// dismissUnlisted shuts out an account that has a record's managed email, and no record of its own. The directory
-// may mean either account, and a leaver must lose access.
-func (u userWork) dismissUnlisted(ctx context.Context, address string, remove bool) error {
-	who, err := u.find(ctx, nil, address)
-	if err != nil || who.membership == nil || !who.managed {
-		return err
-	}
-	listed, err := u.tx.SCIMUser.Query().Where(scimuser.UserID(who.user.ID), scimuser.OrganizationID(u.by.OrganizationID)).Exist(ctx)
-	if listed || err != nil {
-		return err
-	}
-	return u.shutOut(ctx, who, remove)
 }
 
 func (u userWork) shutOut(ctx context.Context, who person, remove bool) error {

@@ -6,6 +6,7 @@ import (
 
 	eventrow "lanyard/ent/event"
 	"lanyard/ent/membership"
+	"lanyard/ent/user"
 	"lanyard/internal/access"
 	"lanyard/internal/directory"
 	"lanyard/internal/event"
@@ -56,11 +57,9 @@ func (w work) mayGrant(ctx context.Context, role string) (bool, error) {
 	if token.GrantedBy == byAPIKey || token.GrantedBy == "" {
 		return true, nil
 	}
-	own, err := w.memberships(ctx, token.GrantedBy)
-	if err != nil || len(own) == 0 || own[0].Status != membership.StatusActive {
-		return false, err
-	}
-	return w.env.Roles.Covers(w.env.Roles[own[0].Role], role), nil
+	grantor, err := w.tx.Membership.Query().Where(membership.OrganizationID(w.by.OrganizationID), membership.UserID(token.GrantedBy),
+		membership.StatusEQ(membership.StatusActive), membership.HasUserWith(user.Suspended(false))).All(ctx)
+	return len(grantor) > 0 && w.env.Roles.Covers(w.env.Roles[grantor[0].Role], role), err
 }
 
 // requireReach refuses to change the email of someone whose role the token could not grant. Its holder could

@@ -1,6 +1,7 @@
 package provision
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -57,7 +58,7 @@ func (s *Service) DeleteUser(ctx context.Context, by access.Caller, recordID str
 		if err != nil {
 			return err
 		}
-		if row.UserID, err = (userWork{work: w, s: s}).dismiss(ctx, row, true); err != nil {
+		if row.UserID, err = (userWork{work: w, s: s}).dismiss(ctx, row, "", true); err != nil {
 			return err
 		}
 		if err := w.tx.SCIMUser.DeleteOneID(row.ID).Exec(ctx); err != nil {
@@ -104,6 +105,9 @@ func (s *Service) writeUser(ctx context.Context, by access.Caller, fn func(userW
 			row, err = fn(userWork{w, s, counted})
 			return err
 		})
+		if refused, ok := errors.AsType[refusedRename](err); ok {
+			return nil, cmp.Or(s.rememberRefusal(ctx, refused), refused.error)
+		}
 		due, inviting := errors.AsType[uncounted](err)
 		if !inviting {
 			return row, err
@@ -141,6 +145,9 @@ func (u userWork) save(ctx context.Context, before *ent.SCIMUser, p Profile) (*e
 		return nil, err
 	}
 	userID, err := u.apply(ctx, claimant, p, address)
+	if refusal := fault.As(err); refusal != nil && refusal.Reason == directory.EmailTaken && before != nil {
+		return nil, refusedRename{err, before.ID, p.Email}
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -168,6 +175,9 @@ func (u userWork) save(ctx context.Context, before *ent.SCIMUser, p Profile) (*e
 		if userID == nil {
 			update.ClearUserID()
 		}
+		if p.Email != before.Email || !p.Active {
+			update.SetRefusedEmail("")
+		}
 		if listed == p.Email {
 			update.ClearListedEmail()
 		} else {
@@ -178,15 +188,6 @@ func (u userWork) save(ctx context.Context, before *ent.SCIMUser, p Profile) (*e
 	}
 	if err != nil {
 		return nil, err
-	}
-	if claimant != before && p.Active { // its groups now give their role to another account
-		rules, err := u.mapping(ctx)
-		if err != nil {
-			return nil, err
-		}
-		if err := u.regrade(ctx, rules, []string{row.ID}); err != nil {
-			return nil, err
-		}
 	}
 	return row, event.Record(ctx, u.tx, u.by, userEvent(what, row))
 }

@@ -51,7 +51,7 @@ var (
 	MFAWarningsPerUser           = Rule{Name: "warnings to a user about wrong authenticator codes", Max: 1, Window: 24 * time.Hour, Always: true}
 	BreachLookupsPerIP           = Rule{Name: "breached-password lookups from one IP", Max: 1000, Window: 15 * time.Minute}
 
-	// Each change costs a hash, so one free account could otherwise fill their queue.
+	// Each change costs a hash and an email, and nothing else bounds how many one account runs at once.
 	PasswordChangesPerUser = Rule{Name: "changes of password by a user", Max: 20, Window: time.Hour}
 
 	FlowsPerAddress = Rule{Name: "sign-ins begun from one address", Max: 3000, Window: 15 * time.Minute}

@@ -76,7 +76,7 @@ func (f *flow) federate(ctx context.Context, in Arrival) error {
 		if err != nil {
 			return err
 		}
-		if err := f.refuseReusedSubject(ctx, via, known, u, arrived); err != nil {
+		if err := f.refuseReusedSubject(ctx, in, via, known, u, arrived); err != nil {
 			return err
 		}
 		address, arrived.Known, arrived.Proof.Confirmed = u.Email, true, known.ConfirmedEmail == u.Email

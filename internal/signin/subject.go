@@ -57,9 +57,14 @@ func (f *flow) findIdentity(ctx context.Context, in Arrival, via *ent.Connection
 
 // refuseReusedSubject raises a conflict for a subject of an account that gave up its email, if it now sends the
 // email of an account that its provider does not know yet. It is then likely a login name that was handed on too.
-func (f *flow) refuseReusedSubject(ctx context.Context, via *ent.Connection, known *ent.Identity, u *ent.User, arrived link) error {
+// Only a provider that is trusted for that email is told so much (enumeration).
+func (f *flow) refuseReusedSubject(ctx context.Context, in Arrival, via *ent.Connection, known *ent.Identity, u *ent.User, arrived link) error {
 	if !directory.Released(u.Email) {
 		return nil
+	}
+	home, err := directory.HomeOf(ctx, f.tx.Client, f.env.ID, arrived.Email)
+	if trusted := in.Assertion.Authoritative || via != nil && owns(home, via.OrganizationID); !trusted || err != nil {
+		return err
 	}
 	holder, err := directory.UserByAddress(ctx, f.tx.Client, f.env.ID, arrived.Email)
 	if holder == nil || email.DomainOf(holder.Email) != email.DomainOf(directory.AtFormerDomain(u.Email)) {
