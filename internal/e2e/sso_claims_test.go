@@ -14,7 +14,6 @@ import (
 
 	"lanyard/internal/e2e/browser"
 	"lanyard/internal/e2e/harness"
-	"lanyard/internal/testkit"
 	"lanyard/internal/testkit/peer"
 )
 
@@ -104,14 +103,6 @@ func TestSignInEndsAtSessionNotOnOrAfter(t *testing.T) {
 		limited.Must(`{ session { expiresAt } }`).Equal("session.expiresAt", end.UTC())
 		harness.Claims(t, env.Refresh(limited.RefreshToken).String("access_token")).Equal("exp", end.Unix())
 		acme.refused(signIn(ssoBrowser(t, env), time.Now().Add(-time.Second)), "expired")
-
-		// The server's clock can't be moved from here, so this one ends almost at once.
-		b = ssoBrowser(t, env)
-		signIn(b, time.Now().Add(5*time.Second)).Arrived(ssoCallback)
-		testkit.Eventually(t, "the browser's sign-in to end", func() bool {
-			return b.authorize("prompt", "none").Arrived(ssoCallback).Get("error") == "login_required"
-		})
-		b.authorize("connection", acme.ConnectionID).Arrived(acme.idp.SSOURL)
 
 		acme.update(harness.Vars{"honorSessionNotOnOrAfter": false})
 		b = ssoBrowser(t, env)

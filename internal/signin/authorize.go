@@ -81,6 +81,9 @@ func (s *Service) Authorize(ctx context.Context, browser *Browser, query url.Val
 	if bounce, ok := errors.AsType[Bounce](err); ok {
 		return nil, bounce
 	}
+	if err == nil && silent && step.Kind != policy.StepTokens { // a proof expired just now
+		return nil, Bounce{r.failure(env, "login_required", "The person is not signed in.")}
+	}
 	return step, err
 }
 
