@@ -8,7 +8,8 @@ GOLANGCI_LINT ?= .build/golangci-lint
 WITH_POSTGRES := go run ./internal/testkit/withpostgres
 PACKAGES ?= ./...
 TIMEOUT ?= 30m
-FUZZTIME ?= 30s
+# A count, since Go now and then fails a timed run at its deadline with no failing input.
+FUZZTIME ?= 500000x
 VERSION ?= $(shell git describe --tags --always --dirty 2> /dev/null)
 
 .PHONY: help run build test test-long fuzz bench dist lint generate migration check-generated playground
@@ -44,7 +45,7 @@ test-long: ## Run the long forms of the fault, model and provisioning tests, the
 	$(MAKE) --no-print-directory fuzz
 
 # `go test -fuzz` would compile every dependency again, instrumented. This instruments the package under test alone.
-fuzz: ## Run each fuzz test for FUZZTIME=30s; narrow with PACKAGES=
+fuzz: ## Run each fuzz test on FUZZTIME=500000x inputs; narrow with PACKAGES=
 	@set -e; dirs=$$(go list -f '{{.Dir}}' $(PACKAGES)); for dir in $$dirs; do \
 		targets=$$(cat "$$dir"/*_test.go 2> /dev/null | sed -n 's/^func \(Fuzz[A-Za-z0-9_]*\)(.*/\1/p'); \
 		[ -z "$$targets" ] || go test -c -gcflags=-d=libfuzzer -o "$(BUILD)/fuzz.test" "$$dir"; \
